@@ -1,0 +1,1 @@
+//! Joining samples, traits, covariates and filters into problems.

@@ -1,0 +1,16 @@
+//! Certified lasso, elastic-net, group-lasso and SLOPE paths for biobank genotypes.
+
+#[doc(hidden)]
+pub mod cli;
+mod cohort;
+mod error;
+mod family;
+mod formats;
+mod matrix;
+mod model;
+mod path;
+
+pub use error::{Error, Result};
+pub use family::{Accuracy, Family, Response, Survival, Ties};
+pub use matrix::{Column, Matrix, Storage};
+pub use path::{ColumnCounts, Covariates, Effect, Effort, Path, Role, Selection, Step, StopReason};

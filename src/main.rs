@@ -1,0 +1,5 @@
+//! The `riata` command.
+
+fn main() -> std::process::ExitCode {
+    riata::cli::main()
+}

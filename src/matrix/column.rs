@@ -1,0 +1,63 @@
+//! One column, in the form that its source stores it.
+
+use std::borrow::Cow;
+
+use serde::{Deserialize, Serialize};
+
+/// The values of one feature for every sample. A missing value takes the feature's training mean.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Column<'a> {
+    /// Allele counts as in a PLINK BED file: four samples a byte from the low bits up, where
+    /// `00` is 2, `01` is missing, `10` is 1 and `11` is 0. Padding bits are ignored.
+    Packed(Cow<'a, [u8]>),
+    /// A value for each sample. NaN is missing.
+    Dense(Cow<'a, [f64]>),
+    /// The values that are not zero.
+    Sparse {
+        /// The samples that have a value, ascending.
+        rows: Cow<'a, [u32]>,
+        /// Their values. NaN is missing.
+        values: Cow<'a, [f64]>,
+    },
+}
+
+impl Column<'_> {
+    /// The size of the values in memory.
+    pub fn bytes(&self) -> usize {
+        match self {
+            Self::Packed(calls) => calls.len(),
+            Self::Dense(values) => size_of_val(&**values),
+            Self::Sparse { rows, values } => size_of_val(&**rows) + size_of_val(&**values),
+        }
+    }
+
+    /// The same column, borrowing nothing.
+    pub fn into_owned(self) -> Column<'static> {
+        match self {
+            Self::Packed(calls) => Column::Packed(calls.into_owned().into()),
+            Self::Dense(values) => Column::Dense(values.into_owned().into()),
+            Self::Sparse { rows, values } => Column::Sparse {
+                rows: rows.into_owned().into(),
+                values: values.into_owned().into(),
+            },
+        }
+    }
+
+    /// The values of all `samples`, with NaN for the missing ones.
+    pub fn to_vec(&self, samples: usize) -> Vec<f64> {
+        match self {
+            Self::Packed(calls) => (0..samples)
+                .map(|i| [2.0, f64::NAN, 1.0, 0.0][usize::from(calls[i / 4] >> (2 * (i % 4)) & 3)])
+                .collect(),
+            Self::Dense(values) => values.to_vec(),
+            Self::Sparse { rows, values } => {
+                let mut dense = vec![0.0; samples];
+                for (&row, &value) in rows.iter().zip(values.iter()) {
+                    dense[row as usize] = value;
+                }
+                dense
+            }
+        }
+    }
+}

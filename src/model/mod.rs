@@ -1,0 +1,1 @@
+//! The fitted model on disk: save, load, predict and export.
