@@ -1,0 +1,1 @@
+//! Integration tests: the real binary in a scratch folder, and the public library.
