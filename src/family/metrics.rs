@@ -2,6 +2,14 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::cox::Cox;
+use super::glm::{Glm, Poisson};
+use super::{Family, Loss, Response, ranking};
+
+/// A held-out probability is kept this far from 0 and 1, as in `cv.glmnet`, so that one confident
+/// mistake cannot choose the model.
+const LEAST_PROBABILITY: f64 = 1e-5;
+
 /// The accuracy of a model on a set of samples. A metric that does not suit the family is `None`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -16,4 +24,104 @@ pub struct Accuracy {
     pub c_index: Option<f64>,
     /// The share of samples whose most likely class is their own.
     pub accuracy: Option<f64>,
+}
+
+impl Accuracy {
+    /// The weighted mean of each metric, over the folds that have it.
+    pub(crate) fn mean(folds: &[(Self, f64)]) -> Self {
+        let mean = |metric: fn(&Self) -> Option<f64>| {
+            weighted_mean(folds.iter().filter_map(|(fold, weight)| Some((metric(fold)?, *weight))))
+        };
+        Self {
+            deviance: mean(|fold| Some(fold.deviance)).unwrap_or(0.0),
+            r2: mean(|fold| fold.r2),
+            auc: mean(|fold| fold.auc),
+            c_index: mean(|fold| fold.c_index),
+            accuracy: mean(|fold| fold.accuracy),
+        }
+    }
+}
+
+impl Response {
+    /// The accuracy of `eta`, which lacks the offset, on the usable samples that `include` marks.
+    /// A metric that these samples do not define, such as the AUC of controls alone, is `None`.
+    pub(crate) fn accuracy(&self, eta: &[f64], include: &[bool]) -> Accuracy {
+        let usable = self.usable_weights();
+        let rows: Vec<usize> =
+            (0..usable.len()).filter(|&i| include[i] && usable[i] > 0.0).collect();
+        if rows.is_empty() {
+            return Accuracy::default();
+        }
+        let total: f64 = rows.iter().map(|&i| usable[i]).sum();
+        let weights: Vec<f64> = rows.iter().map(|&i| usable[i] / total).collect();
+        let offset = |i: usize| self.offset.as_ref().map_or(0.0, |offset| offset[i]);
+        let eta: Vec<f64> = eta
+            .chunks(usable.len())
+            .flat_map(|run| rows.iter().map(move |&i| run[i] + offset(i)))
+            .collect();
+        let held_out = self.subset(&rows);
+        match self.family {
+            Family::Gaussian | Family::Multigaussian => squared_error(&held_out, &eta, &weights),
+            Family::Binomial | Family::Probit => Accuracy {
+                auc: ranking::auc(&held_out.values, &eta, &weights),
+                ..classification(&held_out, &eta, &weights)
+            },
+            Family::Multinomial => classification(&held_out, &eta, &weights),
+            Family::Poisson => Accuracy {
+                deviance: 2.0 * Glm::<Poisson>::new(&held_out.values, weights).value(&eta),
+                ..Accuracy::default()
+            },
+            Family::Cox => {
+                let loss = Cox::new(&held_out, weights);
+                Accuracy {
+                    deviance: 2.0 * loss.value(&eta),
+                    c_index: ranking::concordance(&loss.sets, &eta, &held_out.usable_weights()),
+                    ..Accuracy::default()
+                }
+            }
+        }
+    }
+}
+
+fn weighted_mean(values: impl Iterator<Item = (f64, f64)>) -> Option<f64> {
+    let (sum, total) = values.fold((0.0, 0.0), |(sum, total), (x, w)| (sum + w * x, total + w));
+    (total > 0.0).then(|| sum / total)
+}
+
+/// The mean squared error and R², both pooled over the responses.
+fn squared_error(response: &Response, eta: &[f64], weights: &[f64]) -> Accuracy {
+    let (mut error, mut variance) = (0.0, 0.0);
+    for (y, eta) in response.runs().zip(eta.chunks(weights.len())) {
+        // Measured from the first value, the variance of a constant is exactly zero.
+        let mean = y[0] + y.iter().zip(weights).map(|(own, w)| w * (own - y[0])).sum::<f64>();
+        for ((y, eta), w) in y.iter().zip(eta).zip(weights) {
+            error += w * (y - eta).powi(2);
+            variance += w * (y - mean).powi(2);
+        }
+    }
+    let r2 = (variance > 0.0).then(|| 1.0 - error / variance);
+    Accuracy { deviance: error, r2, ..Accuracy::default() }
+}
+
+/// The deviance and the share of right guesses. Of equally likely classes the first is the guess.
+fn classification(response: &Response, eta: &[f64], weights: &[f64]) -> Accuracy {
+    let (mut deviance, mut right, mut total) = (0.0, 0.0, 0.0);
+    let mut probabilities = Vec::new();
+    for (i, weight) in weights.iter().enumerate() {
+        probabilities.clear();
+        probabilities.extend(eta[i..].iter().step_by(weights.len()));
+        response.family.inverse_link(&mut probabilities);
+        if let [case] = probabilities[..] {
+            probabilities.insert(0, 1.0 - case);
+        }
+        let class = response.stratum(i);
+        let own = probabilities[class];
+        deviance -= 2.0 * weight * own.clamp(LEAST_PROBABILITY, 1.0 - LEAST_PROBABILITY).ln();
+        let (earlier, later) = probabilities.split_at(class);
+        if earlier.iter().all(|&p| p < own) && later.iter().all(|&p| p <= own) {
+            right += weight;
+        }
+        total += weight;
+    }
+    Accuracy { deviance, accuracy: Some(right / total), ..Accuracy::default() }
 }

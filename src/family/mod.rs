@@ -1,7 +1,18 @@
 //! The losses, and the responses that they are built from.
 
+mod chunks;
+mod cox;
+mod glm;
 mod metrics;
+mod multinomial;
+mod ranking;
 mod response;
+mod risk_sets;
+#[cfg(test)]
+mod tests;
+mod validate;
+
+use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
@@ -27,6 +38,40 @@ pub enum Family {
     Multigaussian,
     /// One of several classes.
     Multinomial,
+}
+
+impl Family {
+    /// Whether the model has an intercept. The partial likelihood cannot see one.
+    pub fn has_intercept(self) -> bool {
+        self != Self::Cox
+    }
+
+    /// Turns one sample's linear predictors, one for each response, into its prediction: a mean
+    /// or a probability. A Cox model predicts the log hazard ratio, which is the linear predictor.
+    pub fn inverse_link(self, eta: &mut [f64]) {
+        let mean: fn(f64) -> f64 = match self {
+            Self::Gaussian | Self::Multigaussian | Self::Cox => return,
+            Self::Multinomial => return multinomial::softmax(eta),
+            Self::Binomial => glm::logistic,
+            Self::Probit => glm::normal_cdf,
+            Self::Poisson => f64::exp,
+        };
+        eta.iter_mut().for_each(|eta| *eta = mean(*eta));
+    }
+}
+
+impl fmt::Display for Family {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Gaussian => "gaussian",
+            Self::Binomial => "binomial",
+            Self::Probit => "probit",
+            Self::Poisson => "poisson",
+            Self::Cox => "cox",
+            Self::Multigaussian => "multigaussian",
+            Self::Multinomial => "multinomial",
+        })
+    }
 }
 
 /// A weighted mean negative log-likelihood, as a function of the linear predictor.
