@@ -2,3 +2,5 @@
 
 pub(crate) mod atomic;
 pub(crate) mod ids;
+pub(crate) mod table;
+pub(crate) mod text;

@@ -1,0 +1,161 @@
+//! Working out a table's separator, header and width from its first lines.
+
+use std::cmp::Reverse;
+
+use super::split::Separator;
+
+/// The shape of a text table.
+#[derive(Debug)]
+pub(super) struct Layout {
+    pub(super) separator: Separator,
+    /// The header's names, with an empty one for a column of row names.
+    pub(super) names: Option<Vec<String>>,
+    pub(super) width: usize,
+    /// How many of the first lines are a title.
+    pub(super) title_lines: usize,
+}
+
+/// The position in `keys` of a column's name, in any case and with or without PLINK's `#`.
+pub(super) fn key_rank(keys: &[&str], name: &str) -> Option<usize> {
+    let name = name.trim_start_matches('#').trim_start();
+    keys.iter().position(|key| key.eq_ignore_ascii_case(name))
+}
+
+/// Finds the layout of a table that begins with `head`. Its header, if any, holds one of `keys`.
+pub(super) fn detect(head: &[&str], keys: &[&str]) -> Layout {
+    let readings = Separator::ALL.map(|separator| Reading::new(head, separator, keys));
+    // `min_by_key` takes the first of equals: the preferred separator, and the earliest line.
+    let header_at = |line| {
+        let headers = readings.iter().filter_map(|reading| reading.header_at(line));
+        headers.min_by_key(|header| Reverse(header.fitting_rows))
+    };
+    let header = (0..head.len()).filter_map(header_at).min_by_key(|header| {
+        let rows = head.len() - header.line - 1;
+        (2 * header.fitting_rows < rows, header.key)
+    });
+    match header {
+        Some(header) => header.layout(head),
+        None => without_key(head, &readings),
+    }
+}
+
+/// How one line falls into fields.
+#[derive(Clone, Copy, Default)]
+struct Shape {
+    fields: usize,
+    /// The fields up to the last that is not empty.
+    filled: usize,
+    /// The rank and position of the best key among them.
+    key: Option<(usize, usize)>,
+    first_is_empty: bool,
+    /// IDs hold no blanks, so this is a sign of the wrong separator.
+    first_has_blanks: bool,
+}
+
+impl Shape {
+    fn new(line: &str, separator: Separator, keys: &[&str]) -> Self {
+        let (mut shape, mut scratch) = (Self::default(), String::new());
+        let Some(fields) = separator.fields(line, &mut scratch) else { return shape };
+        for (position, field) in fields.texts().enumerate() {
+            shape.fields = position + 1;
+            if !field.is_empty() {
+                shape.filled = position + 1;
+            }
+            if position == 0 {
+                shape.first_is_empty = field.is_empty();
+                shape.first_has_blanks = field.contains([' ', '\t']);
+            }
+            let key = key_rank(keys, field).map(|rank| (rank, position));
+            shape.key = shape.key.into_iter().chain(key).min();
+        }
+        shape
+    }
+
+    fn fits(&self, width: usize) -> bool {
+        self.filled <= width && width <= self.fields
+    }
+}
+
+/// The first lines as one separator reads them.
+struct Reading {
+    separator: Separator,
+    shapes: Vec<Shape>,
+}
+
+impl Reading {
+    fn new(head: &[&str], separator: Separator, keys: &[&str]) -> Self {
+        let shapes = head.iter().map(|line| Shape::new(line, separator, keys)).collect();
+        Self { separator, shapes }
+    }
+
+    fn header_at(&self, line: usize) -> Option<Header> {
+        let key = self.shapes[line].key?;
+        Some(Header { key, ..self.as_header(line) })
+    }
+
+    fn as_header(&self, line: usize) -> Header {
+        let (header, rows) = (self.shapes[line], &self.shapes[line + 1..]);
+        let longer = rows.iter().filter(|row| row.fields > header.fields).count();
+        let row_names =
+            2 * longer > rows.len() && rows.iter().any(|row| row.filled == header.filled + 1);
+        let width = header.filled + usize::from(row_names);
+        let fitting_rows = rows.iter().filter(|row| row.fits(width)).count();
+        Header { separator: self.separator, line, key: (0, 0), row_names, width, fitting_rows }
+    }
+
+    /// The width that most lines fit, and how many do.
+    fn common_width(&self) -> (usize, usize) {
+        let fitting = |width| {
+            self.shapes.iter().filter(|row| row.fits(width) && !row.first_has_blanks).count()
+        };
+        let widths = self.shapes.iter().map(|row| (row.filled, fitting(row.filled)));
+        widths.max_by_key(|&(_, lines)| lines).unwrap_or_default()
+    }
+}
+
+/// A line that may be the header.
+struct Header {
+    separator: Separator,
+    line: usize,
+    key: (usize, usize),
+    /// Whether the rows have one more field than the header, as R writes them.
+    row_names: bool,
+    width: usize,
+    fitting_rows: usize,
+}
+
+impl Header {
+    fn layout(&self, head: &[&str]) -> Layout {
+        let mut scratch = String::new();
+        let fields = self.separator.fields(head[self.line], &mut scratch);
+        let names = fields.into_iter().flat_map(|fields| fields.texts());
+        let names = self.row_names.then_some("").into_iter().chain(names).take(self.width);
+        Layout {
+            separator: self.separator,
+            names: Some(names.map(String::from).collect()),
+            width: self.width,
+            title_lines: self.line,
+        }
+    }
+}
+
+/// With no key to go by, the only header that can be told is one that stands over row names.
+fn without_key(head: &[&str], readings: &[Reading; 5]) -> Layout {
+    let splits = |reading: &&Reading| {
+        let split = reading.shapes.iter().filter(|row| row.fields > 1 && !row.first_has_blanks);
+        2 * split.count() > head.len()
+    };
+    let [.., blanks] = readings;
+    let reading = readings.iter().find(splits).unwrap_or(blanks);
+    let (width, _) = reading.common_width();
+    let first = reading.shapes.iter().position(|row| row.fits(width)).unwrap_or(0);
+
+    let opens_empty = |line: usize| reading.shapes.get(line).map(|row| row.first_is_empty);
+    if (opens_empty(first), opens_empty(first + 1)) == (Some(true), Some(false)) {
+        return reading.as_header(first).layout(head);
+    }
+    match first.checked_sub(1).map(|line| reading.as_header(line)) {
+        Some(header) if header.row_names && header.width == width => header.layout(head),
+        _ => Layout { separator: reading.separator, names: None, width, title_lines: first },
+    }
+}
