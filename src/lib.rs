@@ -6,11 +6,13 @@ mod cohort;
 mod error;
 mod family;
 mod formats;
+mod kernel;
 mod matrix;
 mod model;
 mod path;
 
 pub use error::{Error, Result};
 pub use family::{Accuracy, Family, Response, Survival, Ties};
-pub use matrix::{Column, Matrix, Storage};
+pub use kernel::InstructionSet;
+pub use matrix::{Column, Concat, DenseMatrix, Matrix, SparseMatrix, Storage};
 pub use path::{ColumnCounts, Covariates, Effect, Effort, Path, Role, Selection, Step, StopReason};

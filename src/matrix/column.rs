@@ -4,6 +4,9 @@ use std::borrow::Cow;
 
 use serde::{Deserialize, Serialize};
 
+use crate::kernel::{Kernel, Operand, Values};
+use crate::{Error, Result};
+
 /// The values of one feature for every sample. A missing value takes the feature's training mean.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -60,4 +63,41 @@ impl Column<'_> {
             }
         }
     }
+
+    /// The column `(value - mean) * factor`, for the kernels.
+    pub(crate) fn operand(&self, mean: f64, factor: f64) -> Operand<'_> {
+        let values = match self {
+            Self::Packed(calls) => Values::Packed(calls),
+            Self::Dense(values) => Values::Dense(values),
+            Self::Sparse { rows, values } => Values::Sparse(rows, values),
+        };
+        Operand { values, mean, factor }
+    }
+
+    /// Refuses a column that does not have the shape of `samples` rows.
+    pub(crate) fn check(&self, index: usize, samples: usize) -> Result<()> {
+        let fault = match self {
+            Self::Packed(calls) if calls.len() != samples.div_ceil(4) => {
+                "does not have a byte for every four rows"
+            }
+            Self::Dense(values) if values.len() != samples => "does not have a value for every row",
+            Self::Sparse { rows, values } if rows.len() != values.len() => {
+                "does not have a row for every value"
+            }
+            Self::Sparse { rows, .. }
+                if !rows.is_sorted_by(|a, b| a < b)
+                    || rows.last().is_some_and(|&row| row as usize >= samples) =>
+            {
+                "has rows that are out of order or out of range"
+            }
+            _ => return Ok(()),
+        };
+        Err(Error::Data(format!("column {index} of a matrix with {samples} rows {fault}")))
+    }
+}
+
+/// Adds `beta` times the column to `scores`. A missing value counts as `mean`.
+pub(crate) fn add_scaled(column: &Column, mean: f64, beta: f64, scores: &mut [f64]) {
+    Kernel::fastest().accumulate(&[column.operand(mean, beta)], 0, scores);
+    scores.iter_mut().for_each(|score| *score += beta * mean);
 }

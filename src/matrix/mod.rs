@@ -1,8 +1,15 @@
 //! The matrix abstraction: anything that can hand over its columns.
 
 mod column;
+mod concat;
+mod dense;
+mod sparse;
 
 pub use column::Column;
+pub(crate) use column::add_scaled;
+pub use concat::Concat;
+pub use dense::DenseMatrix;
+pub use sparse::SparseMatrix;
 
 use crate::Result;
 

@@ -1,0 +1,51 @@
+//! Counting the genotypes of a packed column among chosen samples.
+
+use super::integer::padded;
+use super::{Kernel, dispatch};
+
+/// A set of samples, as the low bit of each one's two in a packed column.
+#[derive(Clone, Debug)]
+pub(crate) struct SampleMask {
+    words: Vec<u64>,
+    members: u64,
+}
+
+impl SampleMask {
+    pub(crate) fn new(included: impl ExactSizeIterator<Item = bool>) -> Self {
+        let mut words = vec![0u64; included.len().div_ceil(32)];
+        for (i, included) in included.enumerate() {
+            words[i / 32] |= u64::from(included) << (2 * (i % 32));
+        }
+        Self { members: words.iter().map(|word| u64::from(word.count_ones())).sum(), words }
+    }
+}
+
+impl Kernel {
+    /// How many of the mask's samples have each code: two copies, missing, one copy, none.
+    pub(crate) fn count(self, packed: &[u8], mask: &SampleMask) -> [u64; 4] {
+        let [low, high, both] = dispatch!(self, _simd => count_bits(packed, &mask.words));
+        [mask.members + both - low - high, low - both, high - both, both]
+    }
+}
+
+/// Counts the samples whose low bit, high bit and both bits are set.
+#[inline(always)]
+fn count_bits(packed: &[u8], mask: &[u64]) -> [u64; 3] {
+    #[inline(always)]
+    fn add(counts: &mut [u64; 3], bytes: [u8; 8], mask: u64) {
+        let word = u64::from_le_bytes(bytes);
+        let (low, high) = (word & mask, word >> 1 & mask);
+        counts[0] += u64::from(low.count_ones());
+        counts[1] += u64::from(high.count_ones());
+        counts[2] += u64::from((low & high).count_ones());
+    }
+    let (words, tail) = packed.as_chunks::<8>();
+    let mut counts = [0; 3];
+    for (&bytes, &mask) in words.iter().zip(mask) {
+        add(&mut counts, bytes, mask);
+    }
+    if let Some(&mask) = mask.get(words.len()) {
+        add(&mut counts, padded(tail), mask);
+    }
+    counts
+}
