@@ -7,6 +7,7 @@ mod error;
 mod family;
 mod formats;
 mod kernel;
+mod machine;
 mod matrix;
 mod model;
 mod path;

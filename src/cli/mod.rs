@@ -1,5 +1,8 @@
 //! The command line: flags, progress and messages. Not part of the library's API.
 
+mod log;
+mod progress;
+
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
