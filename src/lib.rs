@@ -11,9 +11,13 @@ mod machine;
 mod matrix;
 mod model;
 mod path;
+mod simulate;
+mod sources;
 
 pub use error::{Error, Result};
 pub use family::{Accuracy, Family, Response, Survival, Ties};
+pub use formats::ids::{Sample, Variant};
 pub use kernel::InstructionSet;
 pub use matrix::{Column, Concat, DenseMatrix, Matrix, SparseMatrix, Storage};
 pub use path::{ColumnCounts, Covariates, Effect, Effort, Path, Role, Selection, Step, StopReason};
+pub use sources::Genotypes;

@@ -1,7 +1,10 @@
 //! The command line: flags, progress and messages. Not part of the library's API.
 
+mod bus_error;
 mod log;
 mod progress;
+mod simulate;
+mod variants;
 
 use std::process::ExitCode;
 
@@ -19,6 +22,8 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Make up a cohort to try things on
+    Simulate(simulate::SimulateArgs),
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },
 }
@@ -36,6 +41,7 @@ pub fn main() -> ExitCode {
 
 fn run(command: Command) -> Result<()> {
     match command {
+        Command::Simulate(args) => simulate::run(&args),
         Command::Completions { shell } => {
             clap_complete::generate(shell, &mut Cli::command(), "riata", &mut std::io::stdout());
             Ok(())

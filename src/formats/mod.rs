@@ -1,6 +1,12 @@
 //! File formats: bytes to values.
 
 pub(crate) mod atomic;
+pub(crate) mod bed;
+pub(crate) mod bim;
+pub(crate) mod fam;
 pub(crate) mod ids;
+mod lines;
+pub(crate) mod samples;
 pub(crate) mod table;
 pub(crate) mod text;
+pub(crate) mod variants;

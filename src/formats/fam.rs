@@ -1,0 +1,102 @@
+//! PLINK's sample files: the `.fam`, and the `.psam`, which is a `.fam` or has a header.
+
+use std::path::Path;
+
+use super::ids::Sample;
+use super::lines::{self, excerpt};
+use super::samples::{MAX_SAMPLES, NO_FAMILY, SampleTable};
+use crate::{Error, Result};
+
+/// The columns of a `.fam` before its phenotypes.
+const PEDIGREE: [&str; 5] = ["FID", "IID", "PAT", "MAT", "SEX"];
+
+pub(crate) fn read(path: &Path) -> Result<SampleTable> {
+    let mut table = SampleTable::new(path);
+    let mut layout = None;
+    let mut line_numbers = Vec::new();
+    for block in lines::blocks(path)? {
+        let block = block?;
+        let mut fields = Vec::new();
+        for (number, line) in block.lines() {
+            let refuse = |why| Error::line(path, number, why);
+            fields.clear();
+            fields.extend(line.split_ascii_whitespace());
+            let layout = match &layout {
+                Some(layout) => layout,
+                None if matches!(fields[0], "#FID" | "#IID") => {
+                    fields[0] = &fields[0][1..];
+                    layout = Some(Layout::named(&fields, &mut table).map_err(refuse)?);
+                    continue;
+                }
+                None if line.starts_with('#') => continue,
+                None => layout.insert(Layout::unnamed(fields.len(), &mut table).map_err(refuse)?),
+            };
+            layout.add(&fields, &mut table).map_err(refuse)?;
+            line_numbers.push(number);
+        }
+    }
+    if table.len() == 0 {
+        return Err(Error::file(path, "it lists no samples"));
+    }
+    if let Some((first, second)) = table.first_duplicate() {
+        let Sample { fid, iid } = table.get(first);
+        let (fid, iid, first) = (excerpt(fid), excerpt(iid), line_numbers[first]);
+        let message =
+            format!("the sample `{fid} {iid}` is also on line {first}; give each its own ID");
+        return Err(Error::line(path, line_numbers[second], message));
+    }
+    Ok(table)
+}
+
+/// Which field of a line holds what.
+struct Layout {
+    width: usize,
+    iid: usize,
+    traits: Vec<usize>,
+}
+
+impl Layout {
+    /// The layout of a header, whose phenotype columns it adds to `table`.
+    fn named(names: &[&str], table: &mut SampleTable) -> Result<Self, String> {
+        let iid = names.iter().take(2).position(|&name| name == "IID");
+        let iid = iid.ok_or("the header must start with `#FID IID` or `#IID`")?;
+        let is_trait = |name: &str| {
+            !PEDIGREE.iter().chain(&["SID"]).any(|known| name.eq_ignore_ascii_case(known))
+        };
+        let traits: Vec<_> = (0..names.len()).filter(|&k| is_trait(names[k])).collect();
+        table.traits = traits.iter().map(|&k| (names[k].to_owned(), Vec::new())).collect();
+        Ok(Self { width: names.len(), iid, traits })
+    }
+
+    fn unnamed(width: usize, table: &mut SampleTable) -> Result<Self, String> {
+        let count = width.checked_sub(PEDIGREE.len()).ok_or_else(|| {
+            format!(
+                "expected at least 5 fields (FID, IID, father, mother, sex) and found {width}; \
+                 mend the line or copy the file again"
+            )
+        })?;
+        let traits: Vec<_> = (1..=count).map(|k| format!("PHENO{k}")).collect();
+        let names: Vec<_> = PEDIGREE.into_iter().chain(traits.iter().map(String::as_str)).collect();
+        Self::named(&names, table)
+    }
+
+    fn add(&self, fields: &[&str], table: &mut SampleTable) -> Result<(), String> {
+        if fields.len() != self.width {
+            return Err(format!(
+                "expected {} fields, as on the first line, and found {}; write a missing value \
+                 as NA and leave spaces out of IDs",
+                self.width,
+                fields.len()
+            ));
+        }
+        if table.len() == MAX_SAMPLES {
+            return Err(format!("there are more than {MAX_SAMPLES} samples; split the cohort"));
+        }
+        let fid = if self.iid == 0 { NO_FAMILY } else { fields[0] };
+        table.push(Sample { fid, iid: fields[self.iid] });
+        for ((_, values), &k) in table.traits.iter_mut().zip(&self.traits) {
+            values.push(fields[k].to_owned());
+        }
+        Ok(())
+    }
+}

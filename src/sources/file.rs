@@ -1,0 +1,218 @@
+//! Ranges of bytes from a large file, through a map or by positional reads.
+
+use std::borrow::Cow;
+use std::fmt;
+use std::fs::File;
+use std::io::ErrorKind;
+use std::ops::Range;
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use super::mapping::{GRANULE, Mapping};
+use crate::{Error, Result, Storage};
+
+/// The most unwanted bytes that are mapped for the sake of the ranges around them.
+const MAX_MAPPED_GAPS: usize = 1 << 19;
+/// The widest gap that one positional read bridges.
+const MAX_READ_GAP: usize = 1 << 14;
+/// The longest positional read that serves several ranges.
+const MAX_READ: usize = 4 << 20;
+
+/// How genotype files are read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Io {
+    Mmap,
+    Read,
+}
+
+impl fmt::Display for Io {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(match self {
+            Self::Mmap => "mmap",
+            Self::Read => "read",
+        })
+    }
+}
+
+pub(super) struct DataFile {
+    path: PathBuf,
+    file: File,
+    len: usize,
+    mapping: Option<Mapping>,
+    bytes_read: AtomicU64,
+}
+
+impl DataFile {
+    /// With no `io`, maps the file unless it is on a network file system or cannot be mapped.
+    pub(super) fn open(path: &Path, io: Option<Io>) -> Result<Self> {
+        // Looking first keeps a named pipe from blocking the open.
+        if !path.metadata().map_err(Error::io(path))?.is_file() {
+            let message = "genotypes are read many times, so this must be a file, not a folder \
+                           or a pipe";
+            return Err(Error::file(path, message));
+        }
+        let file = File::open(path).map_err(Error::io(path))?;
+        let len = file.metadata().map_err(Error::io(path))?.len() as usize;
+        let mapping = match io {
+            Some(Io::Read) => None,
+            Some(Io::Mmap) => Some(Mapping::new(&file, path).map_err(|cause| {
+                Error::file(path, format!("the file cannot be mapped ({cause}); use --io read"))
+            })?),
+            None if is_remote(&file) => None,
+            None => Mapping::new(&file, path).ok(),
+        };
+        let len = mapping.as_ref().map_or(len, |mapping| mapping.bytes().len());
+        Ok(Self { path: path.to_owned(), file, len, mapping, bytes_read: AtomicU64::new(0) })
+    }
+
+    pub(super) fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.len
+    }
+
+    pub(super) fn io(&self) -> Io {
+        if self.mapping.is_some() { Io::Mmap } else { Io::Read }
+    }
+
+    /// The storage of a source that would be `local` if this file were mapped.
+    pub(super) fn storage(&self, local: Storage) -> Storage {
+        if self.mapping.is_some() { local } else { Storage::Remote }
+    }
+
+    /// The memory that [`Self::fetch`] takes beyond the ranges themselves.
+    pub(super) fn overhead(&self) -> usize {
+        if self.mapping.is_some() { 2 * GRANULE + MAX_MAPPED_GAPS } else { MAX_READ }
+    }
+
+    pub(super) fn bytes_read(&self) -> u64 {
+        self.bytes_read.load(Relaxed)
+    }
+
+    /// A copy of `range`, which leaves no page resident.
+    pub(super) fn copy(&self, range: Range<usize>) -> Result<Vec<u8>> {
+        self.check_bounds(&range)?;
+        let mut bytes = vec![0; range.len()];
+        self.file.read_exact_at(&mut bytes, range.start as u64).map_err(|cause| {
+            match cause.kind() {
+                ErrorKind::UnexpectedEof => self.resized(),
+                _ => Error::io(&self.path)(cause),
+            }
+        })?;
+        self.bytes_read.fetch_add(bytes.len() as u64, Relaxed);
+        Ok(bytes)
+    }
+
+    /// The bytes of `ranges`, which ascend. They may stay resident until [`Self::release`].
+    ///
+    /// Scattered ranges are copied unless they are resident already: through the map, each would
+    /// bring megabytes of its neighbours off the disk and into the resident size.
+    pub(super) fn fetch(&self, ranges: &[Range<usize>]) -> Result<Vec<Cow<'_, [u8]>>> {
+        let span = span(ranges);
+        self.check_bounds(&span)?;
+        self.check_size()?;
+        let wanted: usize = ranges.iter().map(Range::len).sum();
+        let Some(mapping) = &self.mapping else { return self.copy_all(ranges) };
+        if span.len().saturating_sub(wanted) <= wanted.min(MAX_MAPPED_GAPS) {
+            mapping.load(&span);
+        } else if !ranges.iter().all(|range| mapping.is_loaded(range)) {
+            return self.copy_all(ranges);
+        }
+        self.bytes_read.fetch_add(wanted as u64, Relaxed);
+        Ok(ranges.iter().map(|range| mapping.bytes()[range.clone()].into()).collect())
+    }
+
+    pub(super) fn release(&self, ranges: &[Range<usize>]) {
+        if let Some(mapping) = &self.mapping {
+            for near in ranges.chunk_by(|a, b| b.start <= a.end + GRANULE) {
+                mapping.evict(&span(near));
+            }
+        }
+    }
+
+    /// Fails if the file is no longer as long as it was. A map would show the rest of a
+    /// truncated file's last page as zeros, which are valid genotypes.
+    pub(super) fn check_size(&self) -> Result<()> {
+        let len = self.file.metadata().map_err(Error::io(&self.path))?.len();
+        if len == self.len as u64 { Ok(()) } else { Err(self.resized()) }
+    }
+
+    fn copy_all(&self, mut ranges: &[Range<usize>]) -> Result<Vec<Cow<'_, [u8]>>> {
+        let mut copies = Vec::with_capacity(ranges.len());
+        while let [first, ..] = ranges {
+            let joins = |[a, b]: &[Range<usize>; 2]| {
+                b.start <= a.end + MAX_READ_GAP && b.end <= first.start + MAX_READ
+            };
+            let near;
+            (near, ranges) =
+                ranges.split_at(1 + ranges.array_windows().take_while(|pair| joins(pair)).count());
+            let bytes = self.copy(span(near))?;
+            if near.len() == 1 {
+                copies.push(bytes.into());
+            } else {
+                let part =
+                    |range: &Range<usize>| &bytes[range.start - first.start..][..range.len()];
+                copies.extend(near.iter().map(|range| part(range).to_vec().into()));
+            }
+        }
+        Ok(copies)
+    }
+
+    fn check_bounds(&self, range: &Range<usize>) -> Result<()> {
+        if range.end <= self.len {
+            return Ok(());
+        }
+        let (needed, len) = (range.end, self.len);
+        let message = format!(
+            "the file is too short: it should have at least {needed} bytes, and it has {len}; \
+             copy it again"
+        );
+        Err(Error::file(&self.path, message))
+    }
+
+    fn resized(&self) -> Error {
+        let message = format!(
+            "the file was truncated or rewritten while it was being read (it had {} bytes); \
+             restore it and run again",
+            self.len
+        );
+        Error::file(&self.path, message)
+    }
+}
+
+/// From the start of the first range to the end of the last.
+fn span(ranges: &[Range<usize>]) -> Range<usize> {
+    ranges.first().zip(ranges.last()).map_or(0..0, |(first, last)| first.start..last.end)
+}
+
+/// Whether the file is on a file system where page faults cross a network.
+#[cfg(target_os = "linux")]
+fn is_remote(file: &File) -> bool {
+    use std::os::fd::AsRawFd;
+
+    const LUSTRE: u32 = 0x0bd0_0bd0;
+    const GPFS: u32 = 0x4750_4653;
+    const NFS: u32 = 0x6969;
+    const FUSE: u32 = 0x6573_5546;
+    const BEEGFS: u32 = 0x1983_0326;
+    const CEPH: u32 = 0x00c3_6400;
+    const CIFS: u32 = 0xff53_4d42;
+    const SMB2: u32 = 0xfe53_4d42;
+
+    let mut status = std::mem::MaybeUninit::<libc::statfs>::uninit();
+    #[allow(unsafe_code)]
+    // SAFETY: the descriptor is open, and `fstatfs` fills `status` when it returns zero.
+    let kind = unsafe {
+        (libc::fstatfs(file.as_raw_fd(), status.as_mut_ptr()) == 0)
+            .then(|| status.assume_init().f_type as u32)
+    };
+    matches!(kind, Some(LUSTRE | GPFS | NFS | FUSE | BEEGFS | CEPH | CIFS | SMB2))
+}
+
+#[cfg(not(target_os = "linux"))]
+fn is_remote(_file: &File) -> bool {
+    false
+}

@@ -1,0 +1,190 @@
+//! Genotype files as matrices, with the identities of their samples and variants.
+
+mod file;
+mod mapping;
+mod open;
+mod packed;
+mod reordered;
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use file::DataFile;
+pub(crate) use file::Io;
+pub(crate) use mapping::with_file_at;
+pub(crate) use open::{Input, Opener};
+use reordered::Reordered;
+
+use crate::formats::ids::{Sample, Variant};
+use crate::formats::samples::SampleTable;
+use crate::formats::variants::VariantTable;
+use crate::matrix::Concat;
+use crate::{Column, Error, Matrix, Result, Storage};
+
+/// Samples by variants, streamed from PLINK or Parquet files.
+///
+/// Opening reads only the IDs and checks the file's structure; the calls stay on disk. Local
+/// files are mapped, so they must not be shortened while they are open: a read notices that and
+/// fails, but touching a column that was borrowed earlier raises `SIGBUS`.
+pub struct Genotypes {
+    matrix: Box<dyn Matrix + Send>,
+    samples: Arc<SampleTable>,
+    variants: VariantTable,
+    /// The files of calls.
+    data: Vec<Arc<DataFile>>,
+    /// The files of IDs.
+    companions: Vec<PathBuf>,
+}
+
+impl Genotypes {
+    /// Opens `PREFIX.bed`, `PREFIX.bim` and `PREFIX.fam`. A variant is its count of allele A1.
+    pub fn bed(prefix: impl AsRef<Path>) -> Result<Self> {
+        Opener::default().open(&Input::Bfile(prefix.as_ref().to_owned()))
+    }
+
+    /// Puts the variants of `parts` side by side, such as one fileset a chromosome.
+    ///
+    /// Every part must have the same samples. They take the order of the first, by ID.
+    pub fn join(parts: Vec<Self>) -> Result<Self> {
+        Self::join_each(parts.into_iter().map(Ok))
+    }
+
+    /// [`Self::join`] for parts that are opened in turn, so that their sample lists never pile up.
+    pub(crate) fn join_each(mut parts: impl Iterator<Item = Result<Self>>) -> Result<Self> {
+        let nothing = || Error::Usage("there are no genotypes to join".to_owned());
+        let mut joined = parts.next().ok_or_else(nothing)??;
+        let mut matrices = Vec::new();
+        for part in parts {
+            let part = part?;
+            matrices.push(aligned(part.matrix, &part.samples, &joined.samples)?);
+            joined.variants.append(&part.variants);
+            joined.data.extend(part.data);
+            joined.companions.extend(part.companions);
+        }
+        if !matrices.is_empty() {
+            matrices.insert(0, joined.matrix);
+            joined.matrix = Box::new(Concat::new(matrices)?);
+        }
+        Ok(joined)
+    }
+
+    /// The sample in row `index`.
+    ///
+    /// # Panics
+    /// If there is no such row.
+    pub fn sample(&self, index: usize) -> Sample<'_> {
+        self.samples.get(index)
+    }
+
+    /// The variant in column `index`.
+    ///
+    /// # Panics
+    /// If there is no such column.
+    pub fn variant(&self, index: usize) -> Variant<'_> {
+        self.variants.get(index)
+    }
+
+    /// The `.fam` or `.psam` that names the samples, unless the genotype file does so itself.
+    pub(crate) fn sample_file(&self) -> Option<&Path> {
+        self.companions.contains(&self.samples.path).then_some(&self.samples.path)
+    }
+
+    /// The names and values of the phenotype columns in [`Self::sample_file`].
+    pub(crate) fn sample_traits(&self) -> &[(String, Vec<String>)] {
+        &self.samples.traits
+    }
+
+    /// Every file that the calls and the IDs come from.
+    pub(crate) fn files(&self) -> Vec<PathBuf> {
+        let data = self.data.iter().map(|file| file.path().to_owned());
+        data.chain(self.companions.iter().cloned()).collect()
+    }
+
+    /// [`Io::Read`] if any file is read that way.
+    pub(crate) fn io(&self) -> Io {
+        self.data.iter().map(|file| file.io()).max().unwrap_or(Io::Mmap)
+    }
+
+    /// Fails if a file was shortened. Each read checks this first; a check after the last use of
+    /// borrowed columns covers them too.
+    pub(crate) fn check_intact(&self) -> Result<()> {
+        self.data.iter().try_for_each(|file| file.check_size())
+    }
+}
+
+/// `matrix`, whose rows are `samples`, with its rows in the order of `wanted`.
+fn aligned(
+    matrix: Box<dyn Matrix + Send>,
+    samples: &SampleTable,
+    wanted: &SampleTable,
+) -> Result<Box<dyn Matrix + Send>> {
+    let (path, first) = (samples.path.display(), wanted.path.display());
+    let places = wanted.places_in(samples).map_err(|why| {
+        let message = format!(
+            "this cannot be joined to {first}: {why}; cut both down to the samples that they \
+             share, for example with `plink2 --keep`"
+        );
+        Error::file(&samples.path, message)
+    })?;
+    if places.is_sorted() {
+        return Ok(matrix);
+    }
+    tracing::info!(
+        "{path} has the samples of {first} in another order. They are aligned by ID, which slows \
+         each pass."
+    );
+    Ok(Box::new(Reordered::new(matrix, places)))
+}
+
+impl Matrix for Genotypes {
+    fn rows(&self) -> usize {
+        self.samples.len()
+    }
+
+    fn columns(&self) -> usize {
+        self.variants.len()
+    }
+
+    fn read(&self, indices: &[usize]) -> Result<Vec<Column<'_>>> {
+        if !indices.is_sorted() || indices.last().is_some_and(|&last| last >= self.columns()) {
+            let message = format!("column indices must ascend and be below {}", self.columns());
+            return Err(Error::Usage(message));
+        }
+        self.matrix.read(indices)
+    }
+
+    fn column_bytes(&self, index: usize) -> usize {
+        self.matrix.column_bytes(index)
+    }
+
+    fn storage(&self) -> Storage {
+        self.matrix.storage()
+    }
+
+    fn read_overhead(&self) -> usize {
+        self.matrix.read_overhead()
+    }
+
+    fn page_end(&self, index: usize) -> usize {
+        self.matrix.page_end(index)
+    }
+
+    fn release(&self, indices: &[usize]) {
+        self.matrix.release(indices);
+    }
+
+    fn bytes_read(&self) -> u64 {
+        self.data.iter().map(|file| file.bytes_read()).sum()
+    }
+}
+
+impl fmt::Debug for Genotypes {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.debug_struct("Genotypes")
+            .field("samples", &self.rows())
+            .field("variants", &self.columns())
+            .field("files", &self.files())
+            .finish()
+    }
+}
