@@ -1,6 +1,7 @@
 //! The command line: flags, progress and messages. Not part of the library's API.
 
 mod bus_error;
+pub(crate) mod cohort;
 mod log;
 mod progress;
 mod simulate;

@@ -1,0 +1,62 @@
+//! The columns that assign samples to a split or to folds.
+
+use super::accounting::Sieve;
+use super::field::Reading;
+use super::sheet::Sheet;
+use crate::formats::table::Shown;
+use crate::{Result, Role};
+
+/// More folds than this is a sign of the wrong column.
+const MAX_FOLDS: usize = 100;
+
+fn role(label: &str) -> Option<Role> {
+    match label.to_lowercase().as_str() {
+        "train" | "training" => Some(Role::Train),
+        "val" | "valid" | "validation" => Some(Role::Validation),
+        "test" | "testing" => Some(Role::Test),
+        _ => None,
+    }
+}
+
+/// Each sample's role. One without is left out.
+pub(super) fn roles(sheet: &Sheet, name: &str, sieve: &mut Sieve) -> Result<Vec<Role>> {
+    let field = sheet.find(name, Reading::Labels)?;
+    sieve.leave_out(format!("missing {}", Shown(name)), |sample| field.is_missing(sample));
+    let of_label: Vec<_> = field.labels.iter().flatten().map(|label| role(label)).collect();
+    let complaint = "is not train, val or test; write NA to leave a sample out";
+    sheet.require(field, sieve.samples(), |label| of_label[label as usize].is_some(), complaint)?;
+    let mut roles = vec![Role::Unused; sieve.kept.len()];
+    for sample in sieve.samples() {
+        roles[sample] = of_label[field.values[sample] as usize].unwrap_or(Role::Unused);
+    }
+    let count = |role| roles.iter().filter(|&&other| other == role).count();
+    let [train, val, test] = [Role::Train, Role::Validation, Role::Test].map(count);
+    if train == 0 {
+        return Err(sheet.error(field, "no remaining sample is marked train"));
+    }
+    tracing::info!(
+        "Column {} marks {train} samples train, {val} val and {test} test.",
+        Shown(name)
+    );
+    Ok(roles)
+}
+
+/// Each sample's fold, from 0 in the order of the labels. One without is left out, unless it is
+/// held out by the split.
+pub(super) fn folds(
+    sheet: &Sheet,
+    name: &str,
+    roles: Option<&[Role]>,
+    sieve: &mut Sieve,
+) -> Result<Vec<Option<usize>>> {
+    let field = sheet.find(name, Reading::Labels)?;
+    let trains = |sample: usize| roles.is_none_or(|roles| roles[sample] == Role::Train);
+    sieve.leave_out(format!("missing {}", Shown(name)), |i| trains(i) && field.is_missing(i));
+    let labels = field.levels(sieve.samples().filter(|&sample| trains(sample)));
+    if !(2..=MAX_FOLDS).contains(&labels.len()) {
+        let message = format!("folds must number 2 to {MAX_FOLDS}, not {}", labels.len());
+        return Err(sheet.error(field, message));
+    }
+    let folds = field.positions_in(&labels).into_iter().enumerate();
+    Ok(folds.map(|(sample, fold)| fold.filter(|_| sieve.kept[sample] && trains(sample))).collect())
+}

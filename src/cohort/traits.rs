@@ -1,0 +1,211 @@
+//! From the columns of a phenotype table to a response.
+
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use super::accounting::{Sieve, Tally};
+use super::binary::Binary;
+use super::field::{Field, Reading};
+use super::roster::Roster;
+use super::sheet::{Catalog, Sheet};
+use crate::formats::table::Shown;
+use crate::{Error, Family, Genotypes, Response, Result, Survival, Ties};
+
+/// The most classes that a multinomial trait may have.
+const MAX_CLASSES: usize = 100;
+
+/// How the columns of a phenotype table become one response, so that another cohort's can too.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct TraitCoding {
+    pub(crate) family: Family,
+    /// The trait's column; the times for Cox; several for the multi-response Gaussian.
+    pub(crate) columns: Vec<String>,
+    /// The control and the case, censoring and the event, or the multinomial classes.
+    pub(crate) classes: Vec<String>,
+    pub(crate) event: Option<String>,
+    pub(crate) entry: Option<String>,
+    pub(crate) strata: Option<String>,
+    pub(crate) ties: Ties,
+    pub(crate) weight: Option<String>,
+    pub(crate) offset: Option<String>,
+    /// The values of `--missing-code`.
+    pub(crate) missing_codes: Vec<String>,
+}
+
+/// A response, with how it was coded and which samples it lost.
+pub(super) struct Built {
+    pub(super) response: Response,
+    pub(super) classes: Vec<String>,
+    pub(super) tally: Tally,
+}
+
+impl TraitCoding {
+    /// The name that the trait has in every output.
+    pub(super) fn name(&self) -> String {
+        self.columns.join("+")
+    }
+
+    /// The columns that the response is built from.
+    pub(super) fn wanted(&self) -> impl Iterator<Item = (String, Reading)> {
+        let reading =
+            if self.family == Family::Multinomial { Reading::Labels } else { Reading::Guess };
+        let others = [&self.event, &self.entry, &self.weight, &self.offset].into_iter().flatten();
+        (self.columns.iter().map(move |name| (name.clone(), reading)))
+            .chain(others.map(|name| (name.clone(), Reading::Guess)))
+            .chain(self.strata.iter().map(|name| (name.clone(), Reading::Labels)))
+    }
+
+    /// Builds the response of the `kept` samples. Classes that the coding lacks are found here.
+    pub(super) fn build(&self, sheet: &Sheet, kept: &[bool]) -> Result<Built> {
+        let mut builder = Builder { coding: self, sheet, sieve: Sieve::new(kept.to_vec()) };
+        for (name, reading) in self.wanted() {
+            let field = sheet.find(&name, reading)?;
+            builder.sieve.leave_out(format!("missing {}", Shown(&name)), |i| field.is_missing(i));
+            if builder.sieve.tally.remaining() == 0 {
+                let way_out =
+                    if sheet.embedded { "; give the traits with --pheno FILE" } else { "" };
+                return Err(sheet.error(field, format!("no remaining sample has a value{way_out}")));
+            }
+        }
+        let (mut response, classes) = builder.response()?;
+        if let Some(name) = &self.weight {
+            response = response
+                .weights(builder.sieve.mask(&builder.not_negative(name, "a weight")?.values, 0.0));
+        }
+        if let Some(name) = &self.offset {
+            response = response.offset(builder.sieve.mask(&sheet.numbers(name)?.values, 0.0));
+        }
+        Ok(Built { response: response.named(self.name()), classes, tally: builder.sieve.tally })
+    }
+}
+
+struct Builder<'a> {
+    coding: &'a TraitCoding,
+    sheet: &'a Sheet,
+    sieve: Sieve,
+}
+
+impl<'a> Builder<'a> {
+    fn response(&mut self) -> Result<(Response, Vec<String>)> {
+        let name = self.coding.columns.first().ok_or_else(|| incomplete("column"))?;
+        let masked = |field: &Field| self.sieve.mask(&field.values, f64::NAN);
+        let response = match self.coding.family {
+            Family::Gaussian => Response::gaussian(masked(self.sheet.numbers(name)?)),
+            Family::Poisson => Response::poisson(masked(self.not_negative(name, "a count")?)),
+            Family::Multigaussian => {
+                let column = |name: &String| Ok((name.clone(), masked(self.sheet.numbers(name)?)));
+                Response::multigaussian(
+                    self.coding.columns.iter().map(column).collect::<Result<_>>()?,
+                )
+            }
+            Family::Binomial => return self.binary(name, Response::binomial),
+            Family::Probit => return self.binary(name, Response::probit),
+            Family::Cox => return self.cox(name),
+            Family::Multinomial => return self.multinomial(name),
+        };
+        Ok((response, Vec::new()))
+    }
+
+    fn not_negative(&self, name: &str, what: &str) -> Result<&'a Field> {
+        let field = self.sheet.numbers(name)?;
+        let complaint =
+            format!("is negative, which {what} cannot be; correct it or name it in --missing-code");
+        self.sheet.require(field, self.sieve.samples(), |value| value >= 0.0, &complaint)?;
+        Ok(field)
+    }
+
+    fn binary(
+        &mut self,
+        name: &str,
+        link: fn(Vec<f64>) -> Response,
+    ) -> Result<(Response, Vec<String>)> {
+        let field = self.sheet.field(name)?;
+        let Binary { values, classes } =
+            Binary::read(self.sheet, field, &self.sieve, &self.coding.classes)?;
+        self.sieve.leave_out("coded 0", |sample| values[sample].is_nan());
+        Ok((link(self.sieve.mask(&values, f64::NAN)), classes))
+    }
+
+    fn cox(&self, name: &str) -> Result<(Response, Vec<String>)> {
+        let (coding, sheet, sieve) = (self.coding, self.sheet, &self.sieve);
+        let times = self.not_negative(name, "a time")?;
+        let event =
+            sheet.field(coding.event.as_ref().ok_or_else(|| incomplete("event column"))?)?;
+        if event.is_zero_one_two {
+            let complaint = "comes with 0 and 1; write 1 for the event and 0 for censoring";
+            sheet.require(event, 0..sieve.kept.len(), |value| value < 2.0, complaint)?;
+            return Err(sheet.error(event, format!("2 {complaint}")));
+        }
+        let Binary { values, classes } = Binary::read(sheet, event, sieve, &coding.classes)?;
+        let events = sieve.mask(&values, 0.0).iter().map(|&value| value == 1.0).collect();
+        let mut survival = Survival::new(events).ties(coding.ties);
+        if let Some(name) = &coding.entry {
+            let entry = sheet.numbers(name)?;
+            if let Some(sample) = sieve.samples().find(|&i| entry.values[i] >= times.values[i]) {
+                let (start, end) = (entry.values[sample], times.values[sample]);
+                let message = format!(
+                    "entry at {start} is not before the time {end}; correct it or --remove the sample"
+                );
+                return Err(sheet.error_at(sample, entry, message));
+            }
+            survival = survival.entry(sieve.mask(&entry.values, 0.0));
+        }
+        if let Some(name) = &coding.strata {
+            let strata = sheet.find(name, Reading::Labels)?;
+            // Numbered by label and not by row, so that the order of the rows changes nothing.
+            let labels: Vec<_> = strata.levels(sieve.samples());
+            let positions = strata.positions_in(&labels);
+            survival = survival.strata(positions.iter().map(|p| p.unwrap_or(0) as u32).collect());
+        }
+        Ok((Response::cox(sieve.mask(&times.values, f64::NAN), survival), classes))
+    }
+
+    fn multinomial(&mut self, name: &str) -> Result<(Response, Vec<String>)> {
+        let field = self.sheet.find(name, Reading::Labels)?;
+        let labels = match &self.coding.classes[..] {
+            [] => field.levels(self.sieve.samples()),
+            known => known.to_vec(),
+        };
+        if labels.len() > MAX_CLASSES {
+            let message = format!(
+                "{} classes are more than the limit of {MAX_CLASSES}; merge some, or choose another --family",
+                labels.len()
+            );
+            return Err(self.sheet.error(field, message));
+        }
+        let mut classes = field.positions_in(&labels);
+        self.sieve.leave_out("in a class that the fit did not see", |i| classes[i].is_none());
+        for (class, &kept) in classes.iter_mut().zip(&self.sieve.kept) {
+            *class = class.filter(|_| kept);
+        }
+        Ok((Response::multinomial(labels.clone(), &classes), labels))
+    }
+}
+
+fn incomplete(what: &str) -> Error {
+    Error::Data(format!("the model names no {what} for its trait, so its model.json is damaged"))
+}
+
+/// Another cohort's values of a fitted trait, from `path` or else from the `.fam` or `.psam`.
+/// Weights and offsets are used where the table has their columns.
+pub(crate) fn response_for(
+    path: Option<&Path>,
+    coding: &TraitCoding,
+    genotypes: &Genotypes,
+) -> Result<Response> {
+    let catalog = Catalog::of_traits(path, genotypes)?;
+    let mut coding = coding.clone();
+    for column in [&mut coding.weight, &mut coding.offset] {
+        if let Some(name) = column.take_if(|name| !catalog.has(name)) {
+            let (path, name) = (catalog.path().display(), Shown(&name));
+            tracing::warn!("{path} has no column {name}, so accuracy is measured without it.");
+        }
+    }
+    let roster = Roster::new(genotypes);
+    let sheet =
+        catalog.read(&coding.wanted().collect::<Vec<_>>(), &coding.missing_codes, &roster)?;
+    let built = coding.build(&sheet, &vec![true; roster.len()])?;
+    tracing::info!("Samples for {}: {}.", Shown(&coding.name()), built.tally);
+    Ok(built.response)
+}
