@@ -2,6 +2,7 @@
 
 mod bus_error;
 pub(crate) mod cohort;
+mod convert;
 mod log;
 mod progress;
 mod simulate;
@@ -23,6 +24,8 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Write genotypes as the Parquet layout that is fastest to read
+    Convert(convert::ConvertArgs),
     /// Make up a cohort to try things on
     Simulate(simulate::SimulateArgs),
     /// Print a completion script for a shell
@@ -31,6 +34,7 @@ enum Command {
 
 /// Runs the command named by the process's arguments.
 pub fn main() -> ExitCode {
+    crate::formats::contained::silence_contained_panics();
     match run(Cli::parse().command) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
@@ -42,6 +46,7 @@ pub fn main() -> ExitCode {
 
 fn run(command: Command) -> Result<()> {
     match command {
+        Command::Convert(args) => convert::run(&args),
         Command::Simulate(args) => simulate::run(&args),
         Command::Completions { shell } => {
             clap_complete::generate(shell, &mut Cli::command(), "riata", &mut std::io::stdout());

@@ -4,6 +4,8 @@ use std::path::PathBuf;
 
 use clap::{Args, value_parser};
 
+use super::log;
+use super::progress::Progress;
 use crate::simulate::{self, Design};
 use crate::{Error, Result};
 
@@ -34,6 +36,10 @@ pub(crate) struct SimulateArgs {
     /// Replace files that exist
     #[arg(long)]
     force: bool,
+
+    /// Print only warnings and errors
+    #[arg(long)]
+    quiet: bool,
 }
 
 pub(crate) fn run(args: &SimulateArgs) -> Result<()> {
@@ -52,11 +58,12 @@ pub(crate) fn run(args: &SimulateArgs) -> Result<()> {
         return Err(Error::file(file, "the file exists; choose another --out, or add --force"));
     }
     let [samples, variants, causal] = [samples, variants, causal].map(|count| count as usize);
-    let bar = indicatif::ProgressBar::new(variants as u64);
+    log::install(args.quiet);
+    let progress = Progress::new(args.quiet);
     Design { samples, variants, causal, seed }
-        .write(&args.out, |done| bar.set_position(done as u64))?;
-    bar.finish_and_clear();
-    eprintln!(
+        .write(&args.out, |done| progress.update(done, variants, "variants"))?;
+    progress.finish();
+    tracing::info!(
         "Wrote {samples} samples and {variants} variants, {causal} of them causal, to \
          {}.{{bed,bim,fam,pheno,covar}}.",
         args.out.display()

@@ -24,6 +24,14 @@ struct Flags {
     #[arg(long, value_name = "PREFIX", num_args = 1.., group = "genotypes")]
     bfile: Vec<PathBuf>,
 
+    /// PLINK 2 filesets (.pgen, .pvar or .pvar.zst, .psam), of which the hard calls are read
+    #[arg(long, value_name = "PREFIX", num_args = 1.., group = "genotypes")]
+    pfile: Vec<PathBuf>,
+
+    /// Parquet files with a column or a row for each variant
+    #[arg(long, value_name = "FILE", num_args = 1.., group = "genotypes")]
+    parquet: Vec<PathBuf>,
+
     /// .bed files whose .bim or .fam is named apart
     #[arg(long, value_name = "FILE", num_args = 1.., group = "genotypes")]
     bed: Vec<PathBuf>,
@@ -32,7 +40,7 @@ struct Flags {
     #[arg(long, value_name = "FILE", num_args = 1.., requires = "bed")]
     bim: Vec<PathBuf>,
 
-    /// One .fam for every .bed, and for Parquet files that name no samples
+    /// One .fam for every PLINK fileset, and for Parquet files that name no samples
     #[arg(long, value_name = "FILE")]
     fam: Option<PathBuf>,
 
@@ -83,6 +91,8 @@ impl FromArgMatches for VariantArgs {
         let beds = flags.bed.iter().cloned().map(|bed| Input::Bed { bed, bim: bims.next() });
         let mut placed: Vec<_> = places("bed").zip(beds).collect();
         placed.extend(places("bfile").zip(flags.bfile.iter().cloned().map(Input::Bfile)));
+        placed.extend(places("pfile").zip(flags.pfile.iter().cloned().map(Input::Pfile)));
+        placed.extend(places("parquet").zip(flags.parquet.iter().cloned().map(Input::Parquet)));
         placed.sort_by_key(|&(place, _)| place);
         Ok(Self { flags, inputs: placed.into_iter().map(|(_, input)| input).collect() })
     }

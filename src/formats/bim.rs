@@ -123,7 +123,7 @@ impl Layout {
 }
 
 /// A whole number, also as R writes a round one: `1e+05`.
-fn position(field: &str) -> Option<i64> {
+pub(crate) fn position(field: &str) -> Option<i64> {
     let whole = |value: &f64| value.fract() == 0.0 && value.abs() < 1e15;
     field.parse().ok().or_else(|| field.parse().ok().filter(whole).map(|value| value as i64))
 }

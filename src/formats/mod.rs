@@ -3,9 +3,12 @@
 pub(crate) mod atomic;
 pub(crate) mod bed;
 pub(crate) mod bim;
+pub(crate) mod contained;
 pub(crate) mod fam;
 pub(crate) mod ids;
-mod lines;
+pub(crate) mod lines;
+pub(crate) mod parquet;
+pub(crate) mod pgen;
 pub(crate) mod samples;
 pub(crate) mod table;
 pub(crate) mod text;

@@ -18,6 +18,8 @@ const MAX_MAPPED_GAPS: usize = 1 << 19;
 const MAX_READ_GAP: usize = 1 << 14;
 /// The longest positional read that serves several ranges.
 const MAX_READ: usize = 4 << 20;
+/// The most bytes that a visit holds at once, unless one range is longer.
+const MAX_VISITED: usize = 2 << 20;
 
 /// How genotype files are read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -68,6 +70,10 @@ impl DataFile {
 
     pub(super) fn path(&self) -> &Path {
         &self.path
+    }
+
+    pub(super) fn handle(&self) -> &File {
+        &self.file
     }
 
     pub(super) fn len(&self) -> usize {
@@ -131,6 +137,35 @@ impl DataFile {
                 mapping.evict(&span(near));
             }
         }
+    }
+
+    /// Shows `each` the number and the bytes of every range in turn, and leaves nothing resident.
+    pub(super) fn visit(
+        &self,
+        ranges: &[Range<usize>],
+        mut each: impl FnMut(usize, &[u8]) -> Result<()>,
+    ) -> Result<()> {
+        let mut done = 0;
+        while let [first, ..] = &ranges[done..] {
+            let mut held = first.len();
+            let joins = |[a, b]: &&[Range<usize>; 2]| {
+                held += b.len();
+                a.end <= b.start && held <= MAX_VISITED
+            };
+            let more = ranges[done..].array_windows().take_while(joins).count();
+            let some = &ranges[done..=done + more];
+            let visited =
+                (done..).zip(self.fetch(some)?).try_for_each(|(k, bytes)| each(k, &bytes));
+            self.release(some);
+            self.check_size().and(visited)?;
+            done += some.len();
+        }
+        Ok(())
+    }
+
+    /// The memory that [`Self::visit`] takes for ranges of up to `longest` bytes.
+    pub(super) fn visit_overhead(&self, longest: usize) -> usize {
+        self.overhead() + longest.max(MAX_VISITED)
     }
 
     /// Fails if the file is no longer as long as it was. A map would show the rest of a

@@ -4,6 +4,8 @@ mod file;
 mod mapping;
 mod open;
 mod packed;
+mod parquet;
+mod pgen;
 mod reordered;
 
 use std::fmt;
@@ -14,6 +16,7 @@ use file::DataFile;
 pub(crate) use file::Io;
 pub(crate) use mapping::with_file_at;
 pub(crate) use open::{Input, Opener};
+pub(crate) use parquet::write_by_variant;
 use reordered::Reordered;
 
 use crate::formats::ids::{Sample, Variant};
@@ -22,13 +25,15 @@ use crate::formats::variants::VariantTable;
 use crate::matrix::Concat;
 use crate::{Column, Error, Matrix, Result, Storage};
 
+type BoxedMatrix = Box<dyn Matrix + Send>;
+
 /// Samples by variants, streamed from PLINK or Parquet files.
 ///
 /// Opening reads only the IDs and checks the file's structure; the calls stay on disk. Local
 /// files are mapped, so they must not be shortened while they are open: a read notices that and
 /// fails, but touching a column that was borrowed earlier raises `SIGBUS`.
 pub struct Genotypes {
-    matrix: Box<dyn Matrix + Send>,
+    matrix: BoxedMatrix,
     samples: Arc<SampleTable>,
     variants: VariantTable,
     /// The files of calls.
@@ -41,6 +46,20 @@ impl Genotypes {
     /// Opens `PREFIX.bed`, `PREFIX.bim` and `PREFIX.fam`. A variant is its count of allele A1.
     pub fn bed(prefix: impl AsRef<Path>) -> Result<Self> {
         Opener::default().open(&Input::Bfile(prefix.as_ref().to_owned()))
+    }
+
+    /// Opens `PREFIX.pgen`, `PREFIX.pvar` or `PREFIX.pvar.zst`, and `PREFIX.psam`.
+    ///
+    /// A variant is its hard-called count of ALT alleles. Phase and dosages are ignored.
+    pub fn pgen(prefix: impl AsRef<Path>) -> Result<Self> {
+        Opener::default().open(&Input::Pfile(prefix.as_ref().to_owned()))
+    }
+
+    /// Opens a Parquet file that names its samples and has a column or a row for each variant.
+    ///
+    /// Columns of 0, 1 and 2 are read as [`Column::Packed`], and others as [`Column::Dense`].
+    pub fn parquet(path: impl AsRef<Path>) -> Result<Self> {
+        Opener::default().open(&Input::Parquet(path.as_ref().to_owned()))
     }
 
     /// Puts the variants of `parts` side by side, such as one fileset a chromosome.
@@ -115,10 +134,10 @@ impl Genotypes {
 
 /// `matrix`, whose rows are `samples`, with its rows in the order of `wanted`.
 fn aligned(
-    matrix: Box<dyn Matrix + Send>,
+    matrix: BoxedMatrix,
     samples: &SampleTable,
     wanted: &SampleTable,
-) -> Result<Box<dyn Matrix + Send>> {
+) -> Result<BoxedMatrix> {
     let (path, first) = (samples.path.display(), wanted.path.display());
     let places = wanted.places_in(samples).map_err(|why| {
         let message = format!(

@@ -3,11 +3,14 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::Genotypes;
 use super::file::{DataFile, Io};
 use super::packed::{PackedColumns, Run};
+use super::pgen::PgenColumns;
+use super::{BoxedMatrix, Genotypes, parquet};
 use crate::formats::bed::{self, Shape};
+use crate::formats::pgen::Mode;
 use crate::formats::samples::SampleTable;
+use crate::formats::variants::VariantTable;
 use crate::formats::{bim, fam};
 use crate::{Error, Result};
 
@@ -17,14 +20,20 @@ pub(crate) enum Input {
     /// The prefix of a `.bed`, `.bim` and `.fam`.
     Bfile(PathBuf),
     /// A `.bed` under any name, and its `.bim` unless that lies beside it.
-    Bed { bed: PathBuf, bim: Option<PathBuf> },
+    Bed {
+        bed: PathBuf,
+        bim: Option<PathBuf>,
+    },
+    /// The prefix of a `.pgen`, `.pvar` and `.psam`.
+    Pfile(PathBuf),
+    Parquet(PathBuf),
 }
 
 /// What the inputs of one run share.
 #[derive(Default)]
 pub(crate) struct Opener {
     io: Option<Io>,
-    /// The samples of every `.bed`, and of Parquet files that name none.
+    /// The samples of every PLINK fileset, and of Parquet files that name none.
     fam: Option<Arc<SampleTable>>,
 }
 
@@ -43,6 +52,10 @@ impl Opener {
             Input::Bed { bed, bim } => {
                 self.bed(&Prefix(bed.with_extension("")), bed, bim.as_deref())
             }
+            Input::Pfile(name) => self.pgen(&Prefix::of(name, &["pgen", "pvar", "psam"])),
+            Input::Parquet(path) => {
+                parquet::open(Arc::new(DataFile::open(path, self.io)?), self.fam.as_ref())
+            }
         }?;
         tracing::info!(
             "Read {} samples and {} variants from {}.",
@@ -55,25 +68,30 @@ impl Opener {
 
     fn bed(&self, prefix: &Prefix, bed: &Path, bim: Option<&Path>) -> Result<Genotypes> {
         let file = Arc::new(DataFile::open(bed, self.io)?);
-        let samples = self.bed_samples(prefix)?;
-        let bim = bim.map_or_else(|| prefix.text("bim", "--bed FILE --bim"), |p| Ok(p.into()))?;
-        let variants = bim::read(&bim)?;
-        let shape = Shape { samples: samples.len(), variants: variants.len() };
-        let start = file.copy(0..file.len().min(bed::SIGNATURE.len()))?;
-        let checked = shape.check(&start, file.len(), &prefix.0.to_string_lossy());
-        checked.map_err(|why| Error::file(bed, why))?;
-        let runs = vec![Run { first_variant: 0, offset: bed::SIGNATURE.len() }];
-        Ok(Genotypes {
-            matrix: Box::new(PackedColumns { file: file.clone(), shape, runs }),
-            companions: vec![bim, samples.path.clone()],
-            data: vec![file],
-            samples,
-            variants,
+        let samples = self.samples(prefix, "fam")?;
+        let beside = || prefix.text("bim", "name it with --bed FILE --bim FILE");
+        let bim = bim.map_or_else(beside, |bim| Ok(bim.to_owned()))?;
+        fileset(file, samples, bim, |file, shape, _| bed_columns(file, shape, prefix))
+    }
+
+    fn pgen(&self, prefix: &Prefix) -> Result<Genotypes> {
+        let file = Arc::new(DataFile::open(&prefix.with("pgen"), self.io)?);
+        let mode = Mode::of(&signature(&file)?).map_err(|why| Error::file(file.path(), why))?;
+        let samples = self.samples(prefix, "psam")?;
+        let pvar = prefix.text("pvar", "put it or a link to it here")?;
+        fileset(file, samples, pvar, |file, shape, variants| {
+            if mode == Mode::Bed {
+                return bed_columns(file, shape, prefix);
+            }
+            let columns = PgenColumns::open(file, mode, shape)?;
+            columns.warn_of_losses(variants);
+            Ok(Box::new(columns))
         })
     }
 
-    fn bed_samples(&self, prefix: &Prefix) -> Result<Arc<SampleTable>> {
-        let own = prefix.text("fam", "--fam");
+    /// The samples of a fileset, whose own list has this `extension`.
+    fn samples(&self, prefix: &Prefix, extension: &str) -> Result<Arc<SampleTable>> {
+        let own = prefix.text(extension, "name it with --fam FILE");
         let Some(shared) = &self.fam else { return Ok(Arc::new(fam::read(&own?)?)) };
         // A shared .fam may rename the samples, but to reorder them would mislabel every call.
         if let Ok(own) = own
@@ -90,6 +108,35 @@ impl Opener {
         }
         Ok(shared.clone())
     }
+}
+
+/// Reads the variants, and has `columns` check the calls against them and the samples.
+fn fileset(
+    file: Arc<DataFile>,
+    samples: Arc<SampleTable>,
+    variant_file: PathBuf,
+    columns: impl FnOnce(Arc<DataFile>, Shape, &VariantTable) -> Result<BoxedMatrix>,
+) -> Result<Genotypes> {
+    let variants = bim::read(&variant_file)?;
+    let shape = Shape { samples: samples.len(), variants: variants.len() };
+    Ok(Genotypes {
+        matrix: columns(file.clone(), shape, &variants)?,
+        companions: vec![variant_file, samples.path.clone()],
+        data: vec![file],
+        samples,
+        variants,
+    })
+}
+
+fn bed_columns(file: Arc<DataFile>, shape: Shape, prefix: &Prefix) -> Result<BoxedMatrix> {
+    let checked = shape.check(&signature(&file)?, file.len(), &prefix.0.to_string_lossy());
+    checked.map_err(|why| Error::file(file.path(), why))?;
+    let runs = vec![Run { first_variant: 0, offset: bed::SIGNATURE.len() }];
+    Ok(Box::new(PackedColumns { file, shape, runs, has_lengths: false }))
+}
+
+fn signature(file: &DataFile) -> Result<Vec<u8>> {
+    file.copy(0..file.len().min(bed::SIGNATURE.len()))
 }
 
 /// What the names of a fileset's members start with.
@@ -110,15 +157,12 @@ impl Prefix {
         self.0.with_added_extension(extension)
     }
 
-    /// The text member with this extension, compressed or not. `flag` names one that is elsewhere.
-    fn text(&self, extension: &str, flag: &str) -> Result<PathBuf> {
+    /// The text member with this extension, compressed or not. `remedy` is for one elsewhere.
+    fn text(&self, extension: &str, remedy: &str) -> Result<PathBuf> {
         let plain = self.with(extension);
         let names = ["", "zst", "gz"].map(|codec| plain.with_added_extension(codec));
         names.into_iter().find(|name| name.exists()).ok_or_else(|| {
-            Error::file(
-                &plain,
-                format!("there is no such file; if it is elsewhere, use {flag} FILE"),
-            )
+            Error::file(&plain, format!("there is no such file; if it is elsewhere, {remedy}"))
         })
     }
 }

@@ -1,5 +1,6 @@
 //! A source whose samples are put in the order of the source that it is joined to.
 
+use super::BoxedMatrix;
 use crate::formats::bed;
 use crate::{Column, Matrix, Result, Storage};
 
@@ -7,14 +8,14 @@ use crate::{Column, Matrix, Result, Storage};
 const CHUNK_BYTES: usize = 1 << 20;
 
 pub(super) struct Reordered {
-    source: Box<dyn Matrix + Send>,
+    source: BoxedMatrix,
     /// For each row, its row in `source`.
     places: Vec<u32>,
     widest: usize,
 }
 
 impl Reordered {
-    pub(super) fn new(source: Box<dyn Matrix + Send>, places: Vec<u32>) -> Self {
+    pub(super) fn new(source: BoxedMatrix, places: Vec<u32>) -> Self {
         let widest = (0..source.columns()).map(|j| source.column_bytes(j)).max().unwrap_or(1);
         Self { source, places, widest }
     }
