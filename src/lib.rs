@@ -11,6 +11,7 @@ mod machine;
 mod matrix;
 mod model;
 mod path;
+mod report;
 mod simulate;
 mod sources;
 
@@ -19,5 +20,6 @@ pub use family::{Accuracy, Family, Response, Survival, Ties};
 pub use formats::ids::{Sample, Variant};
 pub use kernel::InstructionSet;
 pub use matrix::{Column, Concat, DenseMatrix, Matrix, SparseMatrix, Storage};
+pub use model::{Coverage, Export, ExportFormat, Model, Scores, Scoring};
 pub use path::{ColumnCounts, Covariates, Effect, Effort, Path, Role, Selection, Step, StopReason};
 pub use sources::Genotypes;

@@ -3,9 +3,12 @@
 mod bus_error;
 pub(crate) mod cohort;
 mod convert;
+mod export;
 mod log;
+mod predict;
 mod progress;
 mod simulate;
+mod summary;
 mod variants;
 
 use std::process::ExitCode;
@@ -24,6 +27,10 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Score a cohort with a fitted model
+    Predict(Box<predict::PredictArgs>),
+    /// Write a model's weights for PLINK or the PGS Catalog
+    Export(export::ExportArgs),
     /// Write genotypes as the Parquet layout that is fastest to read
     Convert(convert::ConvertArgs),
     /// Make up a cohort to try things on
@@ -46,6 +53,8 @@ pub fn main() -> ExitCode {
 
 fn run(command: Command) -> Result<()> {
     match command {
+        Command::Predict(args) => predict::run(&args),
+        Command::Export(args) => export::run(args),
         Command::Convert(args) => convert::run(&args),
         Command::Simulate(args) => simulate::run(&args),
         Command::Completions { shell } => {

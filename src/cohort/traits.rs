@@ -42,7 +42,7 @@ pub(super) struct Built {
 
 impl TraitCoding {
     /// The name that the trait has in every output.
-    pub(super) fn name(&self) -> String {
+    pub(crate) fn name(&self) -> String {
         self.columns.join("+")
     }
 

@@ -1,0 +1,54 @@
+//! `riata export`
+
+use clap::{Args, ValueEnum};
+
+use super::predict::{ModelArgs, OutputArgs};
+use crate::{Export, ExportFormat, Result};
+
+const EXAMPLES: &str = "\
+Examples:
+  riata export --model out --format plink --out weights.tsv
+  plink2 --bfile cohort --score weights.tsv header cols=+scoresums";
+
+#[derive(Args)]
+#[command(after_help = EXAMPLES)]
+pub(super) struct ExportArgs {
+    #[command(flatten)]
+    model: ModelArgs,
+
+    /// One response or class of a trait that has several
+    #[arg(long, value_name = "NAME", help_heading = "Model")]
+    response: Option<String>,
+
+    /// The format to write
+    #[arg(long, help_heading = "Output")]
+    format: Format,
+
+    /// The build of the positions, such as GRCh38, for a PGS Catalog file's header
+    #[arg(long, value_name = "BUILD", help_heading = "Output")]
+    genome_build: Option<String>,
+
+    #[command(flatten)]
+    output: OutputArgs,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Format {
+    /// ID, effect allele and beta, for `plink2 --score FILE header`
+    Plink,
+    /// A scoring file of the PGS Catalog
+    PgsCatalog,
+}
+
+pub(super) fn run(args: ExportArgs) -> Result<()> {
+    let out = args.output.begin()?;
+    let mut export = Export::new(match args.format {
+        Format::Plink => ExportFormat::Plink,
+        Format::PgsCatalog => ExportFormat::PgsCatalog,
+    });
+    export.name = args.model.name.clone();
+    export.step = args.model.step;
+    export.response = args.response;
+    export.genome_build = args.genome_build;
+    args.model.load()?.export(&export, out)
+}

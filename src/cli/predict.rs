@@ -1,0 +1,235 @@
+//! `riata predict`, and the flags that `riata export` shares with it.
+
+use std::io::{self, Write};
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+
+use super::log;
+use super::variants::VariantArgs;
+use crate::cohort::{covariates_for, response_for};
+use crate::machine;
+use crate::model::{Measure, folder, tsv};
+use crate::{
+    Covariates, Error, Family, Genotypes, Matrix, Model, Response, Result, Scores, Scoring,
+};
+
+const EXAMPLES: &str = "\
+Examples:
+  riata predict --model out --bfile cohort --out scores.tsv
+  riata predict --model out --bfile cohort --covar cohort.covar --pheno cohort.pheno --out scores.tsv";
+
+#[derive(Args)]
+#[command(next_help_heading = "Model")]
+pub(super) struct ModelArgs {
+    /// The folder that `riata fit` wrote
+    #[arg(long, value_name = "DIR")]
+    model: PathBuf,
+
+    /// One trait of a model that has several
+    #[arg(long = "trait", value_name = "NAME")]
+    pub(super) name: Option<String>,
+
+    /// The step of path.tsv to use [default: the one that validation chose, or else the last]
+    #[arg(long, value_name = "K")]
+    pub(super) step: Option<usize>,
+}
+
+impl ModelArgs {
+    pub(super) fn load(&self) -> Result<Model> {
+        Model::load(&self.model)
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Output")]
+pub(super) struct OutputArgs {
+    /// The file to write
+    #[arg(long, value_name = "FILE")]
+    out: PathBuf,
+
+    /// Replace the file if it exists
+    #[arg(long)]
+    force: bool,
+
+    /// Print only warnings and errors
+    #[arg(long)]
+    quiet: bool,
+}
+
+impl OutputArgs {
+    /// Starts the log, and refuses before any work a file that could not be written after it.
+    pub(super) fn begin(&self) -> Result<&Path> {
+        log::install(self.quiet);
+        let out = &*self.out;
+        let folder = out.parent().filter(|folder| !folder.as_os_str().is_empty());
+        if out.exists() && !out.is_file() {
+            Err(Error::file(out, "this is not a regular file; give --out the name of one"))
+        } else if out.exists() && !self.force {
+            Err(Error::file(out, "the file exists; choose another --out, or add --force"))
+        } else if let Some(folder) = folder.filter(|folder| !folder.is_dir()) {
+            Err(Error::file(folder, "there is no such folder; create it, or choose another --out"))
+        } else {
+            Ok(out)
+        }
+    }
+}
+
+#[derive(Args)]
+#[command(after_help = EXAMPLES)]
+pub(super) struct PredictArgs {
+    #[command(flatten)]
+    model: ModelArgs,
+
+    /// Refuse a cohort that has less than this share of the model's weight
+    #[arg(long, value_name = "SHARE", default_value_t = Scoring::MIN_WEIGHT_FOUND)]
+    min_weight_found: f64,
+
+    #[command(flatten)]
+    genotypes: VariantArgs,
+
+    /// The cohort's covariates, with the fit's column names; adds predictions to the scores
+    #[arg(long, value_name = "FILE", help_heading = "Tables")]
+    covar: Option<PathBuf>,
+
+    /// The cohort's traits, with the fit's column names; prints the accuracy
+    #[arg(long, value_name = "FILE", help_heading = "Tables")]
+    pheno: Option<PathBuf>,
+
+    /// The number of threads [default: the CPUs that the job was granted]
+    #[arg(long, value_name = "N", help_heading = "Machine")]
+    threads: Option<NonZeroUsize>,
+
+    #[command(flatten)]
+    output: OutputArgs,
+}
+
+pub(super) fn run(args: &PredictArgs) -> Result<()> {
+    let out = args.output.begin()?;
+    let threads = args.threads.map_or_else(|| machine::threads().value, NonZeroUsize::get);
+    rayon::ThreadPoolBuilder::new().num_threads(threads).build_global().map_err(|error| {
+        Error::Usage(format!("{threads} threads could not start ({error}); lower --threads"))
+    })?;
+    let model = args.model.load()?;
+    let cohort = args.genotypes.open()?;
+    let covariates = args.covariates(&model, &cohort)?;
+    let responses = args.responses(&model, &cohort)?;
+
+    let ModelArgs { name, step, .. } = &args.model;
+    let scoring =
+        Scoring { name: name.clone(), step: *step, min_weight_found: args.min_weight_found };
+    let all_scores = model.predict(&cohort, &scoring)?;
+
+    let none = Covariates::new();
+    let (mut columns, mut measures) = (Vec::new(), Vec::new());
+    for scores in &all_scores {
+        let covariates = if scores.needs_covariates() { covariates.as_ref() } else { Some(&none) };
+        columns.extend(columns_of(scores, covariates)?);
+        if let Some(response) = responses.iter().find(|response| response.name == scores.name) {
+            if covariates.is_none() {
+                let name = &scores.name;
+                tracing::warn!("Without --covar, only the bare score of {name} can be measured.");
+            }
+            let found = scores.evaluate(model.path(Some(&scores.name))?, response, covariates)?;
+            measures.extend(found.into_iter().map(|measure| (&*scores.name, measure)));
+        }
+    }
+    folder::write(out, |out| write_scores(&cohort, &columns, out))?;
+    tracing::info!("Wrote the scores of {} samples to {}.", cohort.rows(), out.display());
+    if args.pheno.is_some() {
+        print_accuracy(&measures).map_err(Error::io(Path::new("standard output")))?;
+    }
+    Ok(())
+}
+
+impl PredictArgs {
+    fn covariates(&self, model: &Model, cohort: &Genotypes) -> Result<Option<Covariates>> {
+        let Some(file) = &self.covar else { return Ok(None) };
+        if model.paths().iter().all(|path| path.covariates.is_empty()) {
+            tracing::warn!("The model has no covariates, so --covar is not read.");
+            return Ok(None);
+        }
+        covariates_for(file, &model.provenance.covariate_coding, cohort).map(Some)
+    }
+
+    /// The traits that `--pheno` has. It may lack some of the model's, but not all.
+    fn responses(&self, model: &Model, cohort: &Genotypes) -> Result<Vec<Response>> {
+        let Some(file) = &self.pheno else { return Ok(Vec::new()) };
+        let paths = model.paths_named(self.model.name.as_deref())?;
+        let (mut responses, mut errors) = (Vec::new(), Vec::new());
+        for coding in &model.provenance.trait_coding {
+            if paths.iter().any(|path| path.name == coding.name()) {
+                match response_for(Some(file), coding, cohort) {
+                    Ok(response) => responses.push(response),
+                    Err(error) => errors.push(error),
+                }
+            }
+        }
+        if responses.is_empty() {
+            let uncoded = "the model does not say how its traits were coded; leave out --pheno";
+            return Err(errors.into_iter().next().unwrap_or(Error::Usage(uncoded.into())));
+        }
+        for error in errors {
+            tracing::warn!("The accuracy of one trait is not measured: {error}.");
+        }
+        Ok(responses)
+    }
+}
+
+/// The heading and the values of each column that one trait has in the output.
+fn columns_of(scores: &Scores, covariates: Option<&Covariates>) -> Result<Vec<(String, Vec<f64>)>> {
+    let mut kinds = vec![("score", scores.values.clone())];
+    if let Some(covariates) = covariates {
+        let prediction = scores.prediction(covariates)?;
+        let unknown = prediction[..scores.samples()].iter().filter(|value| value.is_nan()).count();
+        if unknown > 0 {
+            tracing::warn!(
+                "{}: {unknown} samples lack a covariate, and get no prediction.",
+                scores.name
+            );
+        }
+        kinds.push(("prediction", prediction));
+        if !matches!(scores.family, Family::Gaussian | Family::Multigaussian) {
+            kinds.push(("linear_predictor", scores.linear_predictor(covariates)?));
+        }
+    }
+    let mut columns = Vec::new();
+    for (kind, values) in kinds {
+        for (response, run) in values.chunks(scores.samples().max(1)).enumerate() {
+            let label = scores.responses.get(response).map(|label| format!("_{label}"));
+            columns.push((
+                format!("{}{}_{kind}", scores.name, label.unwrap_or_default()),
+                run.to_vec(),
+            ));
+        }
+    }
+    Ok(columns)
+}
+
+fn write_scores(
+    cohort: &Genotypes,
+    columns: &[(String, Vec<f64>)],
+    out: impl Write,
+) -> io::Result<()> {
+    let mut table = tsv::writer(out);
+    let headings = columns.iter().map(|(heading, _)| heading.as_str());
+    table.write_record(["#FID", "IID"].into_iter().chain(headings))?;
+    for row in 0..cohort.rows() {
+        let sample = cohort.sample(row);
+        table.write_field(sample.fid)?;
+        table.write_field(sample.iid)?;
+        table.write_record(columns.iter().map(|(_, values)| tsv::number(values[row])))?;
+    }
+    table.flush()
+}
+
+fn print_accuracy(measures: &[(&str, Measure)]) -> io::Result<()> {
+    let mut out = io::stdout().lock();
+    writeln!(out, "trait\tpredictor\tsamples\tmetric\tvalue")?;
+    for (name, Measure { predictor, samples, metric, value }) in measures {
+        let (name, value) = (log::harmless(name), tsv::number(*value));
+        writeln!(out, "{name}\t{predictor}\t{samples}\t{metric}\t{value}")?;
+    }
+    Ok(())
+}

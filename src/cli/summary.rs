@@ -1,0 +1,89 @@
+//! What `riata fit` says when it is done.
+
+use std::path::Path as FilePath;
+
+use super::log;
+use crate::Path;
+use crate::model::folder::{COEFFICIENTS_FILE, MODEL_FILE, PATH_FILE, REPORT_FILE, RUN_FILE};
+use crate::model::{FailedTrait, Model, default_step};
+use crate::report::words::{self, Comparison, counted, rounded};
+
+/// The result for each trait, the files in `dir`, and the next command. It ends with a newline.
+pub(crate) fn summary(model: &Model, dir: &FilePath) -> String {
+    let mut lines: Vec<_> = model.paths().iter().flat_map(result).collect();
+    for FailedTrait { name, error } in &model.provenance.failed_traits {
+        lines.extend([format!("{name} was not fitted: {error}"), String::new()]);
+    }
+    lines.extend([
+        format!("Report: {}", dir.join(REPORT_FILE).display()),
+        format!("Beside it: {PATH_FILE}, {COEFFICIENTS_FILE}, {MODEL_FILE}, {RUN_FILE}"),
+        "To score a cohort:".into(),
+        format!(
+            "  riata predict --model {} --bfile COHORT --out scores.tsv",
+            shell_word(&dir.to_string_lossy())
+        ),
+    ]);
+    lines.iter().map(|line| log::harmless(line) + "\n").collect()
+}
+
+fn result(path: &Path) -> Vec<String> {
+    let (name, family) = (&path.name, words::family(path.family));
+    let mut lines =
+        vec![format!("{name} ({family}, {})", counted(path.samples, "training sample"))];
+    if let Some((number, step)) = default_step(path) {
+        lines.push(format!(
+            "  {} step {number}: {} at lambda {}{}",
+            if path.selection.is_some() { "Chosen" } else { "Last" },
+            counted(step.nonzero(), "variant"),
+            rounded(step.lambda),
+            if step.refit { ", refitted with the validation samples" } else { "" }
+        ));
+    }
+    lines.extend(Comparison::all_of(path).iter().map(|comparison| accuracy(path, comparison)));
+    lines.push(format!("  {}", words::ending(path)));
+    lines.extend(words::advice(path).map(|advice| format!("  {advice}")));
+    lines.push(String::new());
+    lines
+}
+
+/// An indented line with the headline metric, beside that of the covariates alone.
+fn accuracy(path: &Path, comparison: &Comparison) -> String {
+    let metric = comparison.headline();
+    format!(
+        "  {} {} {} ({} {})",
+        comparison.samples,
+        metric.name,
+        metric.text(&comparison.model),
+        words::baseline(path),
+        metric.text(&comparison.baseline)
+    )
+}
+
+/// `text` as one word of a shell command.
+fn shell_word(text: &str) -> String {
+    if text.chars().all(|c| c.is_alphanumeric() || "/._-+=:,@".contains(c)) {
+        text.into()
+    } else {
+        format!("'{}'", text.replace('\'', r"'\''"))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::tests::Fixture;
+
+    #[test]
+    fn the_summary_gives_the_choice_its_accuracy_and_the_next_command() {
+        let text = summary(&Fixture::new().model, FilePath::new("Ann's fit"));
+        for expected in [
+            "Chosen step 2: 2 variants at lambda 0.250",
+            "5-fold CV R² 0.3000 (covariates alone 0.1000)",
+            "The path ends after 3 steps: the validation deviance stopped improving.",
+            "No step was chosen.",
+            r"riata predict --model 'Ann'\''s fit' --bfile",
+        ] {
+            assert!(text.contains(expected), "{expected} is not in\n{text}");
+        }
+    }
+}

@@ -1,0 +1,185 @@
+//! Finds a model's variants in another cohort.
+
+mod alleles;
+mod coverage;
+
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+
+pub use coverage::Coverage;
+use rayon::prelude::*;
+
+use self::alleles::{Agreement, Orientation};
+use super::variants::{Variants, is_id};
+use crate::formats::ids::Variant;
+use crate::{Effect, Genotypes, Matrix};
+
+/// Where one of the model's variants is in the cohort.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Match {
+    pub(super) column: usize,
+    pub(super) orientation: Orientation,
+    /// Another column would have done as well.
+    duplicated: bool,
+}
+
+/// The matches, by the variants' columns in the training data.
+pub(super) struct Matches<'a> {
+    variants: &'a Variants,
+    found: HashMap<u32, Match>,
+    /// The variants whose ID or position is in the cohort with other alleles.
+    conflicting: HashSet<u32>,
+}
+
+impl Matches<'_> {
+    pub(super) fn get(&self, column: u32) -> Option<&Match> {
+        self.found.get(&column)
+    }
+}
+
+/// What two variants share besides their alleles, from the strongest evidence down.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Key {
+    IdAndPosition,
+    Id,
+    Position,
+}
+
+/// A column that may be a variant of the model. The better candidate sorts first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct Candidate {
+    evidence: (Key, Orientation),
+    /// Among true duplicates, a cohort with the training data's variant list gets its own back.
+    moved: bool,
+    ours: u32,
+    theirs: usize,
+}
+
+/// Gives each variant of `effects` the column of `cohort` that suits it best, and no column twice.
+pub(super) fn find<'a, 'e>(
+    variants: &'a Variants,
+    effects: impl Iterator<Item = &'e Effect>,
+    cohort: &Genotypes,
+) -> Matches<'a> {
+    let index = Index::new(variants, effects.map(|effect| effect.column).collect());
+    let pairs: Vec<(u32, usize, Key)> = (0..cohort.columns())
+        .into_par_iter()
+        .flat_map_iter(|theirs| {
+            index
+                .sharing(theirs, cohort.variant(theirs))
+                .map(move |(ours, key)| (ours, theirs, key))
+        })
+        .collect();
+
+    let mut conflicting = HashSet::new();
+    let mut candidates = Vec::new();
+    for (ours, theirs, key) in pairs {
+        match alleles::orient(&variants.get(ours), &cohort.variant(theirs)) {
+            None => drop(conflicting.insert(ours)),
+            // A position with no alleles to check could be any variant of the site.
+            Some(found) if key == Key::Position && found.agreement == Agreement::Unchecked => {}
+            Some(found) => {
+                let moved = ours as usize != theirs;
+                candidates.push(Candidate { evidence: (key, found), moved, ours, theirs });
+            }
+        }
+    }
+    Matches { variants, found: assign(candidates), conflicting }
+}
+
+fn assign(mut candidates: Vec<Candidate>) -> HashMap<u32, Match> {
+    let mut rivals = BTreeMap::<_, usize>::new();
+    for candidate in &candidates {
+        *rivals.entry((candidate.ours, candidate.evidence)).or_default() += 1;
+    }
+    candidates.sort_unstable();
+    let (mut found, mut taken) = (HashMap::new(), HashSet::new());
+    for Candidate { evidence: evidence @ (key, orientation), ours, theirs, .. } in candidates {
+        let duplicated = rivals[&(ours, evidence)] > 1;
+        // An ID that the cohort uses at several other positions says nothing.
+        let ambiguous = duplicated && key == Key::Id;
+        if !ambiguous && !found.contains_key(&ours) && taken.insert(theirs) {
+            found.insert(ours, Match { column: theirs, orientation, duplicated });
+        }
+    }
+    found
+}
+
+/// The wanted variants, by ID and by position.
+struct Index<'a> {
+    variants: &'a Variants,
+    by_id: HashMap<&'a str, u32>,
+    by_position: HashMap<i64, Vec<u32>>,
+    /// Those with neither a position nor a unique ID, which only their own column can match.
+    anonymous: HashSet<u32>,
+}
+
+impl<'a> Index<'a> {
+    fn new(variants: &'a Variants, wanted: BTreeSet<u32>) -> Self {
+        let mut index = Self {
+            variants,
+            by_id: HashMap::new(),
+            by_position: HashMap::new(),
+            anonymous: HashSet::new(),
+        };
+        for column in wanted {
+            let variant = variants.get(column);
+            let unique = variants.has_unique_id(column);
+            if unique {
+                index.by_id.insert(variant.id, column);
+            }
+            match position(&variant) {
+                Some(pos) => index.by_position.entry(pos).or_default().push(column),
+                None if !unique => drop(index.anonymous.insert(column)),
+                None => {}
+            }
+        }
+        index
+    }
+
+    /// The wanted variants that have the ID or the position of `theirs`.
+    fn sharing(&self, column: usize, theirs: Variant) -> impl Iterator<Item = (u32, Key)> {
+        let at_position = position(&theirs).and_then(|pos| self.by_position.get(&pos));
+        let mut shared: Vec<_> = (at_position.into_iter().flatten())
+            .map(|&ours| (ours, self.variants.get(ours)))
+            .filter(|(_, ours)| {
+                chromosome(ours.chrom).eq_ignore_ascii_case(chromosome(theirs.chrom))
+            })
+            .map(|(ours, Variant { id, .. })| {
+                (
+                    ours,
+                    if is_id(id) && id == theirs.id { Key::IdAndPosition } else { Key::Position },
+                )
+            })
+            .collect();
+        let named = self.by_id.get(theirs.id).copied().or_else(|| {
+            let same =
+                |ours: &u32| self.anonymous.contains(ours) && self.variants.get(*ours) == theirs;
+            u32::try_from(column).ok().filter(same)
+        });
+        let elsewhere = named.filter(|&ours| shared.iter().all(|&(other, _)| other != ours));
+        shared.extend(elsewhere.map(|ours| (ours, Key::Id)));
+        shared.into_iter()
+    }
+}
+
+/// The position, unless it or the chromosome is PLINK's placeholder for an unplaced variant.
+pub(crate) fn position(variant: &Variant) -> Option<i64> {
+    variant.pos.filter(|&pos| pos > 0 && !matches!(chromosome(variant.chrom), "" | "0"))
+}
+
+/// One spelling for each chromosome, up to case.
+fn chromosome(name: &str) -> &str {
+    match without_chr(name) {
+        "23" | "25" | "XY" | "PAR1" | "PAR2" => "X",
+        "24" => "Y",
+        "26" | "M" => "MT",
+        name => name,
+    }
+}
+
+pub(crate) fn without_chr(name: &str) -> &str {
+    match name.split_at_checked(3) {
+        Some((prefix, rest)) if prefix.eq_ignore_ascii_case("chr") => rest,
+        _ => name,
+    }
+}

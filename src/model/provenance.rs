@@ -1,0 +1,23 @@
+//! How a model came from the user's files, so that another cohort's can be read the same way.
+
+use serde::{Deserialize, Serialize};
+
+use crate::cohort::{Accounting, CovariateCoding, TraitCoding};
+
+/// What `riata fit` knows and a [`Path`](crate::Path) does not. Empty for a library's model.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Provenance {
+    /// The options of the fit, as an object. The report draws its `tol`.
+    pub(crate) options: serde_json::Value,
+    pub(crate) covariate_coding: CovariateCoding,
+    pub(crate) trait_coding: Vec<TraitCoding>,
+    pub(crate) accounting: Accounting,
+    pub(crate) failed_traits: Vec<FailedTrait>,
+}
+
+/// A trait that was asked for, and has no path.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct FailedTrait {
+    pub(crate) name: String,
+    pub(crate) error: String,
+}

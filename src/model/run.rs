@@ -1,0 +1,57 @@
+//! `run.json`: what a fit cost. Nothing in it is needed to use the model.
+
+use std::collections::BTreeMap;
+
+use serde::{Serialize, Serializer};
+
+use super::manifest::FORMAT_VERSION;
+use crate::{Effort, Path};
+
+/// The resources that one run of `riata fit` took.
+#[derive(Clone, Debug, Default, Serialize)]
+pub(crate) struct RunRecord {
+    /// The scans over the whole matrix, the first included.
+    pub(crate) passes: usize,
+    pub(crate) bytes_read: u64,
+    pub(crate) kernel: String,
+    pub(crate) io: String,
+    pub(crate) threads: usize,
+    pub(crate) ranks: usize,
+    pub(crate) bytes_scanned_by_rank: Vec<u64>,
+    pub(crate) bytes_exchanged: u64,
+    pub(crate) memory_budget_bytes: u64,
+    pub(crate) peak_resident_bytes: Option<u64>,
+    /// The phases in the order that they began. They do not overlap.
+    #[serde(serialize_with = "as_object")]
+    pub(crate) seconds: Vec<(String, f64)>,
+}
+
+impl RunRecord {
+    /// The content of `run.json`: this record, and the effort of each step of `paths`.
+    pub(super) fn with_effort<'a>(&'a self, paths: &'a [Path]) -> impl Serialize {
+        let efforts = |path: &Path| {
+            (1..).zip(&path.steps).map(|(step, s)| StepEffort { step, effort: s.effort }).collect()
+        };
+        let steps = paths.iter().map(|path| (path.name.as_str(), efforts(path))).collect();
+        RunFile { format_version: FORMAT_VERSION, run: self, steps }
+    }
+}
+
+#[derive(Serialize)]
+struct RunFile<'a> {
+    format_version: u64,
+    #[serde(flatten)]
+    run: &'a RunRecord,
+    steps: BTreeMap<&'a str, Vec<StepEffort>>,
+}
+
+#[derive(Serialize)]
+struct StepEffort {
+    step: usize,
+    #[serde(flatten)]
+    effort: Effort,
+}
+
+fn as_object<S: Serializer>(pairs: &[(String, f64)], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_map(pairs.iter().map(|(phase, seconds)| (phase, seconds)))
+}

@@ -1,0 +1,111 @@
+//! A cohort's scores for one trait, and the predictions that follow from them.
+
+use statrs::distribution::{ContinuousCDF, Normal};
+
+use super::Coverage;
+use crate::{Covariates, Error, Family, Path, Result};
+
+/// The polygenic scores of a cohort for one trait.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Scores {
+    /// The trait's name.
+    pub name: String,
+    /// Its family.
+    pub family: Family,
+    /// The responses or classes, where there are several.
+    pub responses: Vec<String>,
+    /// The step that was used, from 1.
+    pub step: usize,
+    /// The sum of beta × allele count: one run of samples for each response.
+    pub values: Vec<f64>,
+    /// What became of the model's variants.
+    pub coverage: Coverage,
+    intercepts: Vec<f64>,
+    /// The covariates that the fit used, with a coefficient for each response.
+    covariates: Vec<(String, Vec<f64>)>,
+}
+
+impl Scores {
+    /// Everything but the values.
+    pub(super) fn empty(path: &Path, number: usize, coverage: Coverage) -> Self {
+        let step = &path.steps[number - 1];
+        let covariates = (path.covariates.iter().enumerate())
+            .filter(|(_, name)| !path.dropped_covariates.contains(name))
+            .map(|(j, name)| {
+                let betas = step.covariates[j..].iter().step_by(path.covariates.len());
+                (name.clone(), betas.copied().collect())
+            });
+        Self {
+            name: path.name.clone(),
+            family: path.family,
+            responses: path.responses.clone(),
+            step: number,
+            values: Vec::new(),
+            coverage,
+            intercepts: step.intercepts.clone(),
+            covariates: covariates.collect(),
+        }
+    }
+
+    /// Intercept + covariates + score, laid out as [`values`](Self::values) is, without any offset.
+    /// Covariates are found by name. A sample that lacks one gets NaN.
+    pub fn linear_predictor(&self, covariates: &Covariates) -> Result<Vec<f64>> {
+        let samples = self.samples();
+        let mut eta = self.values.clone();
+        for (run, intercept) in eta.chunks_mut(samples.max(1)).zip(&self.intercepts) {
+            run.iter_mut().for_each(|eta| *eta += intercept);
+        }
+        for (name, betas) in &self.covariates {
+            let column = covariates.names.iter().position(|given| given == name);
+            let column = column.map(|j| &covariates.columns[j]).filter(|c| c.len() == samples);
+            let column = column.ok_or_else(|| {
+                Error::Usage(format!(
+                    "{} needs the covariate {name}, with a value for each of the {samples} samples",
+                    self.name
+                ))
+            })?;
+            for (run, beta) in eta.chunks_mut(samples.max(1)).zip(betas) {
+                run.iter_mut().zip(column).for_each(|(eta, value)| *eta += beta * value);
+            }
+        }
+        Ok(eta)
+    }
+
+    /// The [linear predictor](Self::linear_predictor) on the trait's own scale: its expected value,
+    /// the probability of a case or of each class, or for a Cox model the relative hazard.
+    pub fn prediction(&self, covariates: &Covariates) -> Result<Vec<f64>> {
+        let mut values = self.linear_predictor(covariates)?;
+        let mut apply = |link: &dyn Fn(f64) -> f64| {
+            values.iter_mut().filter(|eta| !eta.is_nan()).for_each(|eta| *eta = link(*eta));
+        };
+        match self.family {
+            Family::Gaussian | Family::Multigaussian => {}
+            Family::Binomial => apply(&|eta| 1.0 / (1.0 + (-eta).exp())),
+            Family::Probit => apply(&|eta| Normal::standard().cdf(eta)),
+            Family::Poisson | Family::Cox => apply(&f64::exp),
+            Family::Multinomial => softmax(&mut values, self.samples()),
+        }
+        Ok(values)
+    }
+
+    /// Whether a prediction takes more than the genotypes.
+    pub(crate) fn needs_covariates(&self) -> bool {
+        !self.covariates.is_empty()
+    }
+
+    pub(crate) fn samples(&self) -> usize {
+        self.values.len() / self.responses.len().max(1)
+    }
+}
+
+fn softmax(eta: &mut [f64], samples: usize) {
+    for sample in 0..samples {
+        let classes = || eta[sample..].iter().step_by(samples);
+        let top = classes().copied().fold(f64::NEG_INFINITY, f64::max);
+        let total: f64 = classes().map(|eta| (eta - top).exp()).sum();
+        for eta in eta[sample..].iter_mut().step_by(samples) {
+            *eta = (*eta - top).exp() / total;
+        }
+    }
+}

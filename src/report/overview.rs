@@ -1,0 +1,152 @@
+//! The parts of the report that are about the run as a whole.
+
+use serde_json::Value;
+
+use super::html::Html;
+use super::words::{self, Comparison, count, rounded};
+use crate::Path;
+use crate::cohort::Tally;
+use crate::model::{FailedTrait, Model, RunRecord, default_step};
+
+pub(super) fn failures(html: &mut Html, model: &Model) {
+    for FailedTrait { name, error } in &model.provenance.failed_traits {
+        html.text("p class=advice", format!("{name} was not fitted: {error}"));
+    }
+}
+
+/// A row for each trait, with the accuracy that is least flattered by the choice of step.
+pub(super) fn traits(html: &mut Html, paths: &[Path]) {
+    let mut header = vec!["Trait", "Family", "Samples", "Step", "Variants"];
+    let validated = paths.iter().any(|path| path.selection.is_some());
+    header.extend(["Measure", "Model", "Without variants"].iter().filter(|_| validated));
+    let row = |path: &Path| {
+        let (number, variants) = default_step(path).map_or((0, 0), |(k, step)| (k, step.nonzero()));
+        let mut row = vec![path.name.clone(), words::family(path.family).into()];
+        row.extend([path.samples, number, variants].map(count));
+        if let Some(comparison) = Comparison::all_of(path).last() {
+            let metric = comparison.headline();
+            row.push(format!("{} {}", comparison.samples, metric.name));
+            row.extend([&comparison.model, &comparison.baseline].map(|of| metric.text(of)));
+        }
+        row
+    };
+    html.text("h3", "At a glance");
+    html.table(&header, 2, &paths.iter().map(row).collect::<Vec<_>>());
+}
+
+/// What was read, and what was left out for which reason.
+pub(super) fn data(html: &mut Html, model: &Model) {
+    html.text("h2", "Data");
+    let accounting = &model.provenance.accounting;
+    html.within("div class=pair", |html| {
+        html.within("div", |html| tally(html, "Samples", &accounting.samples));
+        html.within("div", |html| tally(html, "Variants", &accounting.variants));
+    });
+    let lost = |(name, tally): &(String, Tally)| {
+        let reasons = tally.left_out.iter().map(|(reason, n)| format!("{} {reason}", count(*n)));
+        let reasons = reasons.collect::<Vec<_>>().join(", ");
+        vec![name.clone(), reasons, count(tally.remaining())]
+    };
+    if accounting.traits.iter().any(|(_, tally)| !tally.left_out.is_empty()) {
+        html.text("h3", "Samples of each trait");
+        let rows: Vec<_> = accounting.traits.iter().map(lost).collect();
+        html.table(&["Trait", "Left out", "Remaining"], 2, &rows);
+    }
+
+    html.text("h3", "Variants among each trait's training samples");
+    let row = |path: &Path| {
+        let all = path.columns;
+        let used = all.offered.saturating_sub(all.too_missing + all.too_rare + all.constant);
+        let counts = [all.offered, all.too_missing, all.too_rare, all.constant, used].map(count);
+        [path.name.clone()].into_iter().chain(counts).collect()
+    };
+    let header = ["Trait", "Offered", "Too often missing", "Too rare", "Constant", "Fitted"];
+    html.table(&header, 1, &model.paths().iter().map(row).collect::<Vec<_>>());
+
+    let covariates = &model.paths()[0].covariates;
+    if !covariates.is_empty() {
+        html.text("h3", "Covariates");
+        html.text("p", covariates.join(", "));
+    }
+    for path in model.paths().iter().filter(|path| !path.dropped_covariates.is_empty()) {
+        let (name, dropped) = (&path.name, path.dropped_covariates.join(", "));
+        html.text(
+            "p class=note",
+            format!("Dropped for {name}, as constant or collinear: {dropped}"),
+        );
+    }
+}
+
+fn tally(html: &mut Html, title: &str, tally: &Tally) {
+    let mut rows = vec![vec!["Read".into(), count(tally.read)]];
+    let left_out = tally.left_out.iter();
+    rows.extend(left_out.map(|(reason, n)| vec![format!("Left out: {reason}"), count(*n)]));
+    rows.push(vec!["Remaining".into(), count(tally.remaining())]);
+    html.text("h3", title);
+    html.table(&[], 1, &rows);
+}
+
+pub(super) fn run(html: &mut Html, model: &Model, run: &RunRecord) {
+    let total: f64 = run.seconds.iter().map(|(_, seconds)| seconds).sum();
+    let ranks = if run.ranks > 1 { format!(" on {} ranks", run.ranks) } else { String::new() };
+    html.text("h2", "Run");
+    html.cards(&[
+        ["Time".into(), duration(total), words::counted(run.threads, "thread") + &ranks],
+        ["Passes".into(), count(run.passes), format!("{} kernel", run.kernel)],
+        ["Read".into(), size(run.bytes_read), format!("by {}", run.io)],
+        [
+            "Peak memory".into(),
+            run.peak_resident_bytes.map_or("unknown".into(), size),
+            format!("of {}", size(run.memory_budget_bytes)),
+        ],
+    ]);
+    html.within("div class=pair", |html| {
+        html.within("div", |html| {
+            let share = |seconds: f64| format!("{:.0}%", 100.0 * seconds / total.max(1e-9));
+            let rows =
+                run.seconds.iter().map(|(phase, s)| vec![phase.clone(), duration(*s), share(*s)]);
+            html.text("h3", "Timings");
+            html.table(&["Phase", "Time", "Share"], 1, &rows.collect::<Vec<_>>());
+        });
+        html.within("div", |html| {
+            html.text("h3", "Options");
+            html.table(&["Option", "Value"], 2, &options(&model.provenance.options));
+        });
+    });
+}
+
+/// The options that have a value, however deeply they are grouped.
+fn options(group: &Value) -> Vec<Vec<String>> {
+    let entries = group.as_object().into_iter().flatten();
+    let rows = entries.flat_map(|(name, value)| match plain(value) {
+        _ if value.is_object() => options(value),
+        text if text.is_empty() => Vec::new(),
+        text => vec![vec![name.replace('_', "-"), words::shortened(&text, 200)]],
+    });
+    rows.collect()
+}
+
+fn plain(value: &Value) -> String {
+    match value {
+        Value::Null | Value::Bool(false) => String::new(),
+        Value::Bool(true) => "yes".into(),
+        Value::String(text) => text.clone(),
+        Value::Array(items) => items.iter().map(plain).collect::<Vec<_>>().join(", "),
+        Value::Number(_) | Value::Object(_) => value.to_string(),
+    }
+}
+
+fn duration(seconds: f64) -> String {
+    match seconds {
+        ..10.0 => format!("{seconds:.2} s"),
+        ..120.0 => format!("{seconds:.1} s"),
+        ..7200.0 => format!("{:.1} min", seconds / 60.0),
+        _ => format!("{:.1} h", seconds / 3600.0),
+    }
+}
+
+fn size(bytes: u64) -> String {
+    let power = (bytes.max(1).ilog(1024) as usize).clamp(1, 4);
+    let unit = ["KiB", "MiB", "GiB", "TiB"][power - 1];
+    format!("{} {unit}", rounded(bytes as f64 / 1024_f64.powi(power as i32)))
+}

@@ -1,0 +1,147 @@
+//! The part of the report that is about one trait.
+
+use super::html::Html;
+use super::words::{self, Comparison, Metric, count, counted, rounded};
+use super::{manhattan, plots};
+use crate::model::{Model, default_step};
+use crate::{Effect, Path, Step};
+
+const TOP_VARIANTS: usize = 15;
+
+/// The faint coefficient paths of a whole report, shared between its traits.
+const FAINT_LINES: usize = 240;
+
+pub(super) fn section(html: &mut Html, model: &Model, path: &Path) {
+    let family = words::family(path.family);
+    let samples = counted(path.samples, "training sample");
+    html.text("p", format!("A {family} model on {samples}. {}", words::ending(path)));
+    if let Some(advice) = words::advice(path) {
+        html.text("p class=advice", advice);
+    }
+    let Some((number, step)) = default_step(path) else { return };
+    let effects = plots::ranked(step);
+
+    html.cards(&cards(path, number, step));
+    html.within("div class=pair", |html| {
+        accuracy_figures(html, path);
+        path_figures(html, model, path, &effects);
+    });
+    accuracy_table(html, path);
+    if !effects.is_empty() {
+        let cell = (model.paths().len() as f64).sqrt().clamp(2.0, 8.0);
+        let caption = format!(
+            "The {} of step {number}, on the scale that the penalty saw. Of several correlated \
+             variants the penalty tends to keep one, so a peak marks a region and not a cause.",
+            counted(step.nonzero(), "variant")
+        );
+        html.figure("Effects along the genome", &manhattan::plot(model, &effects, cell), &caption);
+        top_variants(html, model, path, &effects);
+    }
+}
+
+fn cards(path: &Path, number: usize, step: &Step) -> Vec<[String; 3]> {
+    let label = if path.selection.is_some() { "Chosen step" } else { "Last step" };
+    let refit = if step.refit { ", refitted" } else { "" };
+    let mut cards = vec![
+        [label.into(), number.to_string(), format!("lambda {}{refit}", rounded(step.lambda))],
+        ["Variants".into(), count(step.nonzero()), format!("of {}", count(path.columns.offered))],
+    ];
+    for comparison in Comparison::all_of(path) {
+        let metric = comparison.headline();
+        cards.push([
+            format!("{} {}", comparison.samples, metric.name),
+            metric.text(&comparison.model),
+            format!("{} {}", words::baseline(path), metric.text(&comparison.baseline)),
+        ]);
+    }
+    if path.selection.is_none() {
+        let explained = format!("{:.1}%", 100.0 * step.deviance_ratio);
+        cards.push(["Deviance explained".into(), explained, "in the training samples".into()]);
+    }
+    let worst = path.steps.iter().map(|step| step.kkt).fold(0.0, f64::max);
+    cards.push(["Certificate".into(), format!("{worst:.1e}"), "largest KKT bound / lambda".into()]);
+    cards
+}
+
+fn accuracy_figures(html: &mut Html, path: &Path) {
+    let metrics = match &path.selection {
+        Some(selection) => {
+            let caption = match selection.folds {
+                Some(_) => "The mean over the folds, with one standard error. It chooses the step.",
+                None => "On the validation samples. It chooses the step.",
+            };
+            html.figure("Validation curve", &plots::validation(path), caption);
+            Metric::all_in(&selection.validation_baseline)
+        }
+        None => {
+            let caption = "In the training samples, where more variants always fit better.";
+            html.figure("Fit", &plots::deviance_ratio(path), caption);
+            Vec::new()
+        }
+    };
+    if let [headline, _, ..] = metrics[..] {
+        let caption = "Its distance from the dashed line is what the genotypes add.";
+        html.figure("Accuracy", &plots::metric(path, headline), caption);
+    } else {
+        html.figure("Model size", &plots::model_size(path), "The variants with a nonzero effect.");
+    }
+}
+
+fn path_figures(html: &mut Html, model: &Model, path: &Path, effects: &[&Effect]) {
+    let faint = (FAINT_LINES / model.paths().len()).clamp(8, 120);
+    html.figure(
+        "Coefficient paths",
+        &plots::coefficients(model, path, effects, faint),
+        "The strongest variants in colour (point at one for its ID), over a sample of the others.",
+    );
+    html.figure(
+        "Certificate",
+        &plots::certificate(path, model.provenance.options["tol"].as_f64()),
+        "A bound on the violation of the optimality conditions, over every variant of the data.",
+    );
+}
+
+fn accuracy_table(html: &mut Html, path: &Path) {
+    let comparisons = Comparison::all_of(path);
+    let Some(first) = comparisons.first() else { return };
+    let metrics = Metric::all_in(&first.model);
+    let mut rows = Vec::new();
+    for Comparison { samples, model, baseline } in &comparisons {
+        for (terms, accuracy) in [("chosen step", model), (words::baseline(path), baseline)] {
+            let figures = metrics.iter().map(|metric| metric.text(accuracy));
+            rows.push([samples.clone(), terms.into()].into_iter().chain(figures).collect());
+        }
+    }
+    let names = metrics.iter().map(|metric| metric.name);
+    html.text("h3", "Held-out accuracy");
+    html.table(&["Samples", "Model"].into_iter().chain(names).collect::<Vec<_>>(), 2, &rows);
+    if comparisons.len() == 1 {
+        html.text(
+            "p class=note",
+            "These samples also chose the step, so they flatter it a little.",
+        );
+    }
+}
+
+fn top_variants(html: &mut Html, model: &Model, path: &Path, effects: &[&Effect]) {
+    let mut header = vec!["Variant", "Chromosome", "Effect allele", "Other allele"];
+    header.extend((!path.responses.is_empty()).then_some("Response"));
+    let words = header.len();
+    header.extend(["Position", "Mean count", "Beta", "Normalized"]);
+    let row = |effect: &&Effect| {
+        let variant = model.variant(effect)?;
+        let texts = [variant.id, variant.chrom, variant.effect_allele, variant.other_allele];
+        let response = path.responses.get(effect.response as usize).map(String::as_str);
+        let mut row: Vec<_> =
+            texts.into_iter().chain(response).map(|text| words::shortened(text, 40)).collect();
+        row.push(variant.pos.map_or(String::new(), |pos| pos.to_string()));
+        row.extend([effect.mean, effect.beta, plots::normalized(effect)].map(rounded));
+        Some(row)
+    };
+    html.text("h3", "Strongest variants");
+    html.table(
+        &header,
+        words,
+        &effects.iter().take(TOP_VARIANTS).filter_map(row).collect::<Vec<_>>(),
+    );
+}
