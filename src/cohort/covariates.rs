@@ -101,6 +101,7 @@ impl CovariateSheet {
             design = column.extend(design, field);
             columns.push(column);
         }
+        tracing::info!("Covariates: {}.", listed(columns.iter().map(|column| &column.name)));
         Ok((columns, design))
     }
 
@@ -127,12 +128,26 @@ impl CovariateSheet {
                 listed(&levels)
             );
         }
-        if levels.iter().map(|level| level.to_lowercase()).collect::<HashSet<_>>().len() < count {
-            tracing::warn!(
-                "Covariate {name} has levels that differ only in case, and are kept apart."
-            );
-        }
+        warn_of_slips(field, &levels, sieve);
         Ok(Categories { reference: levels.remove(0), levels })
+    }
+}
+
+/// A mistyped category still makes a valid design, so only a warning can bring it to light.
+fn warn_of_slips(field: &Field, levels: &[String], sieve: &Sieve) {
+    let name = Shown(&field.name);
+    if levels.iter().map(|level| level.to_lowercase()).collect::<HashSet<_>>().len() < levels.len()
+    {
+        tracing::warn!("Covariate {name} has levels that differ only in case, and are kept apart.");
+    }
+    let (positions, mut counts) = (field.positions_in(levels), vec![0; levels.len()]);
+    sieve.samples().filter_map(|sample| positions[sample]).for_each(|level| counts[level] += 1);
+    if counts.contains(&1) {
+        let lone = levels.iter().zip(counts).filter(|&(_, count)| count == 1);
+        let lone = listed(lone.map(|(level, _)| level));
+        tracing::warn!(
+            "Covariate {name} has levels with one sample each; check their spelling: {lone}."
+        );
     }
 }
 

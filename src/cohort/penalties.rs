@@ -21,7 +21,7 @@ pub(super) struct Groups {
 impl Groups {
     pub(super) fn read(path: &Path, genotypes: &Genotypes) -> Result<Self> {
         let mut group_of: HashMap<String, (String, u64)> = HashMap::new();
-        let (table, columns) = open_pairs(path, "a variant ID and a group name")?;
+        let (table, columns) = open_pairs(path, &["group", "gene", "set"])?;
         table.for_each_row(&columns, |cells| {
             let (id, group, line) = (cells.get(0), cells.get(1), cells.line());
             if is_missing_word(group) {
@@ -100,7 +100,7 @@ pub(super) fn read_factors(
 
 /// Each name's factor and line.
 fn read_factor_rows(path: &Path, genotypes: &Genotypes) -> Result<HashMap<String, (f64, u64)>> {
-    let (table, columns) = open_pairs(path, "an ID and a factor")?;
+    let (table, columns) = open_pairs(path, &["factor", "penalty_factor", "penalty", "weight"])?;
     let (mut listed, mut numbers) = (HashMap::new(), table.numbers());
     let mut may_be_header = table.names().is_none();
     let is_variant =
@@ -138,16 +138,21 @@ fn is_heading(cell: &str, number: Option<f64>) -> bool {
 }
 
 /// Opens a table of IDs and values, and says which two columns they are.
-fn open_pairs(path: &Path, content: &str) -> Result<(Table, [usize; 2])> {
+fn open_pairs(path: &Path, value_names: &[&str]) -> Result<(Table, [usize; 2])> {
     let table = Table::open(path, &ID_NAMES)?;
     let named: Vec<_> = (0..table.width()).filter(|&column| !table.is_unnamed(column)).collect();
-    let columns = match (table.find(&ID_NAMES), &named[..]) {
-        (Some(id), &[value, second]) if id == second => [id, value],
-        (_, &[id, value]) => [id, value],
+    let columns = match (table.find(&ID_NAMES), table.find(value_names), &named[..]) {
+        (Some(id), Some(value), _) => [id, value],
+        (Some(id), _, &[value, second]) if id == second => [id, value],
+        (.., &[id, value]) => [id, value],
         // The IDs are R's row names.
-        (None, &[1]) => [0, 1],
+        (None, _, &[1]) => [0, 1],
         _ => {
-            let message = format!("expected two columns, {content}, and found {}", named.len());
+            let message = format!(
+                "expected two columns, or a header that names ID and {}, and found {}",
+                value_names[0],
+                counted(named.len(), "column")
+            );
             return Err(Error::file(path, message));
         }
     };

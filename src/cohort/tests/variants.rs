@@ -25,6 +25,8 @@ fn unlisted_variants_stand_alone_and_factors_follow_the_groups() {
         assert_eq!(cohort.groups.unwrap(), [0, 1, 2, 1, 3]);
         assert_eq!(cohort.penalty_factors.unwrap(), [1.0, 0.0, 1.0, 2.5]);
     }
+    let annotated = Study::new().file("genes", "chr gene SNP\n1 x v4\n1 x v0\n");
+    assert_eq!(annotated.load("--groups @genes").unwrap().groups.unwrap(), [0, 1, 2, 3, 0]);
     let by_column = Study::new().file("f", "v3;0,5\nv0;2\n").load("--penalty-factors @f").unwrap();
     assert_eq!(by_column.penalty_factors.unwrap(), [2.0, 1.0, 1.0, 0.5, 1.0]);
 }

@@ -148,7 +148,9 @@ fn without_key(head: &[&str], readings: &[Reading; 5]) -> Layout {
     let [.., blanks] = readings;
     let reading = readings.iter().find(splits).unwrap_or(blanks);
     let (width, _) = reading.common_width();
-    let first = reading.shapes.iter().position(|row| row.fits(width)).unwrap_or(0);
+    // A spreadsheet pads a title with separators.
+    let is_row = |row: &Shape| row.fits(width) && row.filled >= width.min(2);
+    let first = reading.shapes.iter().position(is_row).unwrap_or(0);
 
     let opens_empty = |line: usize| reading.shapes.get(line).map(|row| row.first_is_empty);
     if (opens_empty(first), opens_empty(first + 1)) == (Some(true), Some(false)) {

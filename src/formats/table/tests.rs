@@ -55,7 +55,9 @@ fn untidy_forms_read_as_the_clean_one() {
 
 #[test]
 fn a_table_needs_no_header() {
-    for form in ["f a 1,5\ng b 2,5\n", "f;a;1,5\ng;b;2,5\n", "Traits\nf a\t1,5\ng b\t2,5\n"] {
+    for form in
+        ["f a 1,5\ng b 2,5\n", "Traits;;\nf;a;1,5\ng;b;2,5\n", "Traits\nf a\t1,5\ng b\t2,5\n"]
+    {
         assert_eq!(read(form).unwrap(), (None, vec!["f/a/1,5".into(), "g/b/2,5".into()]));
     }
     assert_eq!(read("").unwrap(), (None, vec![]));
