@@ -140,7 +140,7 @@ fn is_heading(cell: &str, number: Option<f64>) -> bool {
 /// Opens a table of IDs and values, and says which two columns they are.
 fn open_pairs(path: &Path, value_names: &[&str]) -> Result<(Table, [usize; 2])> {
     let table = Table::open(path, &ID_NAMES)?;
-    let named: Vec<_> = (0..table.width()).filter(|&column| !table.is_unnamed(column)).collect();
+    let named: Vec<_> = table.named_columns().collect();
     let columns = match (table.find(&ID_NAMES), table.find(value_names), &named[..]) {
         (Some(id), Some(value), _) => [id, value],
         (Some(id), _, &[value, second]) if id == second => [id, value],
@@ -170,7 +170,7 @@ fn no_match(path: &Path, genotypes: &Genotypes) -> Error {
 /// Reads a file with one number a line, and perhaps a header.
 pub(crate) fn read_numbers(path: &Path) -> Result<Vec<f64>> {
     let table = Table::open(path, &[])?;
-    let named: Vec<_> = (0..table.width()).filter(|&column| !table.is_unnamed(column)).collect();
+    let named: Vec<_> = table.named_columns().collect();
     if named.len() != 1 {
         let message = format!(
             "expected one number a line, with a decimal point, and found {} columns",

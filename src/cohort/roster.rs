@@ -89,8 +89,7 @@ impl<'a> Roster<'a> {
     /// Whether each sample is named in a `--keep` or `--remove` file, which may repeat itself.
     pub(super) fn listed_in(&self, path: &Path, must_match: bool) -> Result<Vec<bool>> {
         let table = Table::open(path, &IID_NAMES)?;
-        let named = (0..table.width()).filter(|&column| !table.is_unnamed(column));
-        let ids = IdColumns::named(&table).or_else(|| IdColumns::leading(named));
+        let ids = IdColumns::named(&table).or_else(|| IdColumns::leading(table.named_columns()));
         let mut join = Join::new(self, path, ids.is_some_and(|ids| ids.fid.is_some()));
         if let Some(ids) = ids {
             table.for_each_row(&ids.to_read(), |cells| {

@@ -39,7 +39,7 @@ impl<'a> Catalog<'a> {
             }),
         };
         let ids = ids.ok_or_else(|| Error::file(path, NO_IDS))?;
-        let data = (0..width).filter(|&c| !ids.to_read().contains(&c) && !table.is_unnamed(c));
+        let data = table.named_columns().filter(|column| !ids.to_read().contains(column));
         let columns = match table.names() {
             Some(names) => (data.map(|column| (names[column].clone(), column)))
                 .filter(|(name, _)| !PEDIGREE_NAMES.contains(&name.as_str()))

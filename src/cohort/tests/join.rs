@@ -39,6 +39,17 @@ fn rows_are_joined_by_id_as_text_and_all_are_accounted_for() {
 }
 
 #[test]
+fn a_parquet_table_serves_as_traits_covariates_and_list() {
+    let study =
+        Study::new().file("p", include_bytes!("../../../data-fixtures/tables/traits.parquet"));
+    let flags = "--pheno @p --pheno-name y,case --covar-name site --keep @p";
+    assert_eq!(study.values(flags), "0.1 2.5 NA NA -5 6.25");
+    let cohort = study.load(flags).unwrap();
+    assert_eq!(cohort.trait_coding[1].family, Family::Binomial);
+    assert_eq!(written(&cohort.covariates.columns[0]), "0 0 1 NA 1 1");
+}
+
+#[test]
 fn fids_count_unless_none_matches() {
     assert_eq!(values("FID IID y\n0 a 1\n0 e 5\n0 f 6\n"), "1 NA NA NA 5 6");
     assert_eq!(values("FID IID y\nA a 1\nB 007 2\nZ e 5\nF f 6\n"), "1 2 NA NA NA 6");

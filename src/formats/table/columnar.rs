@@ -1,72 +1,78 @@
 //! Tables in Parquet files, presented as the text that a CSV export of them would hold.
 
-use std::fmt::{Display, Write};
+use std::fmt::Write;
 use std::fs::File;
+use std::io;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
-use std::sync::Arc;
-
-use parquet::file::reader::{FileReader, SerializedFileReader};
-use parquet::record::Field;
-use parquet::schema::types::{Type, TypePtr};
 
 use super::{Row, Shown};
+use crate::formats::parquet::{Chunk, Content, Field, Footer, Pages, damaged, unusable};
 use crate::{Error, Result};
 
 pub(super) struct Columnar {
-    reader: SerializedFileReader<File>,
+    file: File,
+    footer: Footer,
 }
 
 impl Columnar {
     /// Opens `path` if it is a Parquet file. A pipe is left untouched.
-    pub(super) fn open(path: &Path) -> Result<Option<Self>> {
+    pub(super) fn open(path: &Path) -> io::Result<Option<Self>> {
         if !path.is_file() {
             return Ok(None);
         }
-        let file = File::open(path).map_err(Error::io(path))?;
-        let mut magic = [0; 5];
-        if file.read_exact_at(&mut magic, 0).is_err() || !is_parquet(magic) {
+        let (file, mut start) = (File::open(path)?, [0; 5]);
+        if file.read_exact_at(&mut start, 0).is_err() || !is_parquet(start) {
             return Ok(None);
         }
-        let reader = SerializedFileReader::new(file).map_err(|error| damaged(path, error))?;
-        Ok(Some(Self { reader }))
-    }
-
-    fn fields(&self) -> &[TypePtr] {
-        self.reader.metadata().file_metadata().schema().get_fields()
+        let footer = Footer::read(&file, file.metadata()?.len() as usize, &[])?;
+        Ok(Some(Self { file, footer }))
     }
 
     pub(super) fn names(&self) -> Vec<String> {
-        self.fields().iter().map(|field| field.name().to_owned()).collect()
+        self.footer.fields.iter().map(|field| field.name.clone()).collect()
     }
 
+    /// Holds the `columns` of one row group at a time.
     pub(super) fn for_each_row(
         &self,
         path: &Path,
         columns: &[usize],
         mut visit: impl FnMut(&Row) -> Result<()>,
     ) -> Result<()> {
-        let fields: Vec<_> = columns.iter().map(|&c| Arc::clone(&self.fields()[c])).collect();
-        if let Some(nested) = fields.iter().find(|field| field.is_group()) {
-            let name = Shown(nested.name());
-            return Err(Error::file(path, format!("column {name} is nested; flatten it first")));
-        }
-        let root = self.reader.metadata().file_metadata().schema().name();
-        let rows = (Type::group_type_builder(root).with_fields(fields).build())
-            .and_then(|projection| self.reader.get_row_iter(Some(projection)))
-            .map_err(|error| damaged(path, error))?;
-        let (mut text, mut spans) = (String::new(), Vec::new());
-        for (line, row) in (1..).zip(rows) {
-            text.clear();
-            spans.clear();
-            for (_, field) in row.map_err(|error| damaged(path, error))?.get_column_iter() {
-                let start = text.len();
-                write_field(field, &mut text);
-                spans.push(start..text.len());
+        let (mut line, mut text, mut spans) = (0, String::new(), Vec::new());
+        for group in &self.footer.groups {
+            let read =
+                |&column: &usize| self.read(&self.footer.fields[column], &group.chunk(column));
+            let values: io::Result<Vec<_>> = columns.iter().map(read).collect();
+            let values = values.map_err(Error::io(path))?;
+            for row in 0..values.first().map_or(0, Values::len) {
+                text.clear();
+                spans.clear();
+                for column in &values {
+                    let start = text.len();
+                    column.write(row, &mut text);
+                    spans.push(start..text.len());
+                }
+                line += 1;
+                visit(&Row { line, text: &text, spans: &spans })?;
             }
-            visit(&Row { line, text: &text, spans: &spans })?;
         }
         Ok(())
+    }
+
+    fn read(&self, field: &Field, chunk: &Chunk) -> io::Result<Values> {
+        if field.is_list {
+            let name = Shown(&field.name);
+            return Err(unusable(format_args!("column {name} holds lists; flatten it first")));
+        }
+        let mut bytes = vec![0; chunk.range.len()];
+        self.file.read_exact_at(&mut bytes, chunk.range.start as u64)?;
+        let values = Values::decode(&Pages::whole(field, chunk, bytes)?, field.content)?;
+        match values.len() == chunk.rows {
+            true => Ok(values),
+            false => Err(damaged("its columns differ in length")),
+        }
     }
 }
 
@@ -75,19 +81,40 @@ fn is_parquet(start: [u8; 5]) -> bool {
     matches!(start, [b'P', b'A', b'R', b'1', next] if next < b' ' && !next.is_ascii_whitespace())
 }
 
-fn write_field(field: &Field, text: &mut String) {
-    let value: &dyn Display = match field {
-        Field::Null => &"",
-        Field::Str(string) => string,
-        Field::Bytes(bytes) => &String::from_utf8_lossy(bytes.data()),
-        // A whole number has no point, so that an ID that was stored as a float still matches.
-        Field::Float(number) => number,
-        Field::Double(number) => number,
-        other => other,
-    };
-    write!(text, "{value}").expect("a string takes any text");
+/// One column of one row group.
+enum Values {
+    Numbers(Vec<f64>),
+    Texts(Vec<String>),
 }
 
-fn damaged(path: &Path, error: impl Display) -> Error {
-    Error::file(path, format!("cannot be read as Parquet ({error}); copy or write it again"))
+impl Values {
+    fn decode(pages: &Pages, content: Content) -> io::Result<Self> {
+        if content == Content::Number {
+            let mut numbers = Vec::new();
+            pages.numbers(|batch, _| {
+                numbers.extend(batch);
+                Ok(())
+            })?;
+            // A long ID may have lost digits on its way into a double.
+            if !numbers.iter().any(|number: &f64| number.abs() >= 2_f64.powi(53)) {
+                return Ok(Self::Numbers(numbers));
+            }
+        }
+        pages.texts().map(Self::Texts)
+    }
+
+    fn len(&self) -> usize {
+        match self {
+            Self::Numbers(numbers) => numbers.len(),
+            Self::Texts(texts) => texts.len(),
+        }
+    }
+
+    /// A whole number has no point, so that an ID that was stored as a float still matches.
+    fn write(&self, row: usize, text: &mut String) {
+        match self {
+            Self::Numbers(numbers) => write!(text, "{}", numbers[row]).expect("a string can grow"),
+            Self::Texts(texts) => text.push_str(&texts[row]),
+        }
+    }
 }

@@ -18,7 +18,7 @@ use self::columnar::Columnar;
 use self::delimited::Delimited;
 pub(crate) use self::number::Numbers;
 use self::split::Separator;
-use crate::Result;
+use crate::{Error, Result};
 
 /// A table whose columns are known and whose rows are still to be read.
 pub(crate) struct Table {
@@ -36,7 +36,7 @@ impl Table {
     /// Opens a text or Parquet table. A header is told from a title and from data by holding one
     /// of `keys`, the names that the table's ID column may have.
     pub(crate) fn open(path: &Path, keys: &[&str]) -> Result<Self> {
-        let (names, body) = match Columnar::open(path)? {
+        let (names, body) = match Columnar::open(path).map_err(Error::io(path))? {
             Some(file) => (Some(file.names()), Body::Columnar(file)),
             None => {
                 let file = Delimited::open(path, keys)?;
@@ -77,6 +77,11 @@ impl Table {
         self.names().is_some_and(|names| placeholder(&names[column]))
     }
 
+    /// The columns that are not [unnamed](Self::is_unnamed).
+    pub(crate) fn named_columns(&self) -> impl Iterator<Item = usize> {
+        (0..self.width()).filter(|&column| !self.is_unnamed(column))
+    }
+
     /// A parser for the numbers in this table's cells.
     pub(crate) fn numbers(&self) -> Numbers {
         let semicolons = Separator::Byte(b';');
@@ -106,10 +111,11 @@ impl Table {
     /// Visits each entry of a list: the column named by one of `keys` or, without one, every word
     /// of the file, however many a line has.
     pub(crate) fn for_each_entry(self, keys: &[&str], mut visit: impl FnMut(&str)) -> Result<()> {
-        let named = (0..self.width()).find(|&column| !self.is_unnamed(column)).unwrap_or(0);
-        match (self.find(keys), self.body) {
+        let column = self.find(keys);
+        let first = self.named_columns().next();
+        match (column, self.body) {
             (None, Body::Delimited(file)) => file.for_each_word(&self.path, visit),
-            (key, body) => Self { body, ..self }.for_each_row(&[key.unwrap_or(named)], |cells| {
+            (_, body) => Self { body, ..self }.for_each_row(column.or(first).as_slice(), |cells| {
                 visit(cells.get(0));
                 Ok(())
             }),

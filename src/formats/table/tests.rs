@@ -20,7 +20,7 @@ pub(crate) fn file(bytes: impl AsRef<[u8]>) -> NamedTempFile {
 fn read(bytes: impl AsRef<[u8]>) -> Result<(Option<String>, Vec<String>)> {
     let file = file(bytes);
     let table = Table::open(file.path(), &["IID"])?;
-    let columns: Vec<_> = (0..table.width()).filter(|&c| !table.is_unnamed(c)).collect();
+    let columns: Vec<_> = table.named_columns().collect();
     let names = table.names().map(|names| columns.iter().map(|&c| names[c].as_str()));
     let (names, mut rows) = (names.map(|names| names.collect::<Vec<_>>().join("/")), Vec::new());
     table.for_each_row(&columns, |cells| {
@@ -91,8 +91,32 @@ fn columns_come_in_the_order_asked_for() {
     assert_eq!(seen, ["400", "a", "7", "400"]);
 }
 
+const PARQUET: &[u8] = include_bytes!("../../../data-fixtures/tables/traits.parquet");
+
+#[test]
+fn parquet_reads_as_its_text() {
+    let (names, rows) = read(PARQUET).unwrap();
+    assert_eq!(names.unwrap(), "IID/y/case/site/barcode");
+    let expected = [
+        "f/6.25/1/York/9007199254740993",
+        "007/2.5/0/Bath/2",
+        "a/0.1/1/Bath/3",
+        "1e5/NaN/0/York/4",
+        "e/-5/0/York/5",
+    ];
+    assert_eq!(rows, expected);
+}
+
 proptest! {
     #![proptest_config(seeded(300))]
+
+    #[test]
+    fn damaged_parquet_loses_no_row_unnoticed(place in 5..PARQUET.len(), byte: u8) {
+        prop_assert!(read(&PARQUET[..place]).is_err());
+        let mut bytes = PARQUET.to_vec();
+        bytes[place] = byte;
+        prop_assert!(read(bytes).ok().is_none_or(|(_, rows)| rows.len() == 5));
+    }
 
     #[test]
     fn quoted_cells_come_back_as_written(
