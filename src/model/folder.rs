@@ -2,7 +2,6 @@
 
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Write};
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path as FilePath;
 
 use serde::Serialize;
@@ -12,6 +11,7 @@ use super::manifest::{FORMAT_VERSION, Manifest, TraitRecord, Versioned};
 use super::variants::Variants;
 use super::{Model, RunRecord, coefficients, path_table, validate};
 use crate::formats::atomic;
+use crate::formats::contained::contained;
 use crate::{Error, Path, Result};
 
 /// Written last, so that it marks a finished result.
@@ -86,9 +86,8 @@ pub(super) fn load(dir: &FilePath) -> Result<Model> {
     verify(Checksum::of(open()?).map_err(Error::io(&file))?, manifest.coefficients)
         .map_err(|cause| damaged(&file, cause))?;
     let coefficients = open()?;
-    // The decoder panics on some bytes that no writer produces.
-    let by_column = catch_unwind(AssertUnwindSafe(|| coefficients::read(coefficients, &mut paths)))
-        .unwrap_or_else(|_| Err("it is not valid Parquet".into()))
+    let by_column = contained(|| coefficients::read(coefficients, &mut paths))
+        .unwrap_or_else(|| Err("it is not valid Parquet".into()))
         .map_err(|cause| damaged(&file, cause))?;
 
     validate(&paths)
