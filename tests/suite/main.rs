@@ -1,1 +1,3 @@
 //! Integration tests: the real binary in a scratch folder, and the public library.
+
+mod genotypes;
