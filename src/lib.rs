@@ -11,6 +11,7 @@ mod machine;
 mod matrix;
 mod model;
 mod path;
+mod precision;
 mod report;
 mod simulate;
 mod sources;

@@ -5,6 +5,7 @@ pub(crate) mod cohort;
 mod convert;
 mod export;
 mod log;
+mod precision;
 mod predict;
 mod progress;
 mod simulate;
@@ -33,6 +34,8 @@ enum Command {
     Export(export::ExportArgs),
     /// Write genotypes as the Parquet layout that is fastest to read
     Convert(convert::ConvertArgs),
+    /// Estimate the sparse precision matrix of a region, by the graphical lasso
+    Precision(Box<precision::PrecisionArgs>),
     /// Make up a cohort to try things on
     Simulate(simulate::SimulateArgs),
     /// Print a completion script for a shell
@@ -56,6 +59,7 @@ fn run(command: Command) -> Result<()> {
         Command::Predict(args) => predict::run(&args),
         Command::Export(args) => export::run(args),
         Command::Convert(args) => convert::run(&args),
+        Command::Precision(args) => precision::run(&args),
         Command::Simulate(args) => simulate::run(&args),
         Command::Completions { shell } => {
             clap_complete::generate(shell, &mut Cli::command(), "riata", &mut std::io::stdout());

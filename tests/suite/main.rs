@@ -1,3 +1,5 @@
 //! Integration tests: the real binary in a scratch folder, and the public library.
 
 mod genotypes;
+mod precision;
+mod reference;

@@ -1,0 +1,235 @@
+//! `riata precision`.
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::cohort::VariantFilterArgs;
+use super::log;
+use super::progress::Progress;
+use super::variants::VariantArgs;
+use crate::formats::table::Shown;
+use crate::machine::{self, format_size, parse_size};
+use crate::model::folder::MODEL_FILE;
+use crate::model::matching::without_chr;
+use crate::precision::output::{self, MATRICES_FILE, PATH_FILE, VARIANTS_FILE};
+use crate::precision::{self, GraphicalLasso};
+use crate::{Error, Genotypes, Matrix, Result};
+
+/// The memory for the writer's buffers and for each thread's matrix products.
+const WRITER_BYTES: usize = 16 << 20;
+const THREAD_BYTES: usize = 4 << 20;
+
+#[derive(Args)]
+#[command(after_help = "Example:\n  \
+    riata precision --bfile cohort --chr 6 --from-bp 29000000 --to-bp 30000000 --out ld")]
+pub(crate) struct PrecisionArgs {
+    #[command(flatten)]
+    genotypes: VariantArgs,
+    #[command(flatten)]
+    filter: VariantFilterArgs,
+    #[command(flatten)]
+    region: Region,
+    #[command(flatten)]
+    grid: Grid,
+
+    /// The number of threads [default: what the job was granted]
+    #[arg(long, value_name = "N", help_heading = "Machine")]
+    threads: Option<std::num::NonZeroU16>,
+    /// The most memory to use, such as 8G; a bare number is MiB [default: most of the job's]
+    #[arg(long, value_name = "SIZE", value_parser = parse_size, help_heading = "Machine")]
+    memory: Option<u64>,
+
+    /// The folder for the result
+    #[arg(long, value_name = "DIR", help_heading = "Output")]
+    out: PathBuf,
+    /// Replace an earlier result
+    #[arg(long, help_heading = "Output")]
+    force: bool,
+    /// Print only warnings and errors
+    #[arg(long, help_heading = "Output")]
+    quiet: bool,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Variants")]
+struct Region {
+    /// The region's chromosome [default: every column of the input]
+    #[arg(long, value_name = "NAME")]
+    chr: Option<String>,
+    /// The region's first position
+    #[arg(long, value_name = "POS", requires = "chr")]
+    from_bp: Option<i64>,
+    /// The region's last position
+    #[arg(long, value_name = "POS", requires = "chr")]
+    to_bp: Option<i64>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Path")]
+struct Grid {
+    /// The number of lambdas, log-spaced down from the largest correlation
+    #[arg(long, value_name = "K", default_value = "20")]
+    n_lambda: std::num::NonZeroU16,
+    /// The last lambda, as a share of the first
+    #[arg(long, value_name = "RATIO", default_value_t = 0.1, value_parser = share)]
+    lambda_min_ratio: f64,
+    /// The lambdas themselves
+    #[arg(long, value_name = "A,B", value_delimiter = ',', value_parser = positive)]
+    #[arg(conflicts_with_all = ["n_lambda", "lambda_min_ratio"])]
+    lambda: Vec<f64>,
+    /// The largest KKT violation that a step may have, as a share of lambda
+    #[arg(long, value_name = "SHARE", default_value = "1e-6", value_parser = share)]
+    tol: f64,
+}
+
+fn positive(text: &str) -> Result<f64, &'static str> {
+    text.parse().ok().filter(|x: &f64| x.is_finite() && *x > 0.0).ok_or("give a positive number")
+}
+
+fn share(text: &str) -> Result<f64, &'static str> {
+    positive(text).ok().filter(|&x| x < 1.0).ok_or("give a number above 0 and below 1")
+}
+
+pub(crate) fn run(args: &PrecisionArgs) -> Result<()> {
+    log::install(args.quiet);
+    args.check_folder()?;
+    let threads = args.threads.map_or_else(|| machine::threads().value, |n| n.get().into());
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().map_err(|cause| {
+        Error::Usage(format!("{threads} threads could not be started ({cause}); lower --threads"))
+    })?;
+    pool.install(|| args.estimate())
+}
+
+impl PrecisionArgs {
+    fn check_folder(&self) -> Result<()> {
+        let has = |name: &str| self.out.join(name).exists();
+        let cause = if has(MODEL_FILE) {
+            "the folder holds a model, whose path.tsv would be lost; choose another --out"
+        } else if !self.force && [MATRICES_FILE, VARIANTS_FILE, PATH_FILE].into_iter().any(has) {
+            "the folder holds a result; choose another --out, or add --force"
+        } else {
+            return Ok(());
+        };
+        Err(Error::file(&self.out, cause))
+    }
+
+    fn check_memory(&self, genotypes: &Genotypes, columns: &[usize]) -> Result<()> {
+        let budget = self.memory.unwrap_or_else(|| machine::memory().value);
+        let buffers = WRITER_BYTES + THREAD_BYTES * rayon::current_num_threads();
+        let fixed = machine::resident_bytes().unwrap_or(0) + buffers as u64;
+        let needed = |count: usize| {
+            fixed.saturating_add(precision::bytes_needed(genotypes, &columns[..count]) as u64)
+        };
+        if needed(columns.len()) <= budget {
+            return Ok(());
+        }
+        let counts: Vec<usize> = (1..=columns.len()).collect();
+        Err(Error::Memory(format!(
+            "the {} variants need up to {}, and {} holds {}; narrow the region with --chr, \
+             --from-bp and --to-bp or with --extract, or raise --memory",
+            columns.len(),
+            format_size(needed(columns.len())),
+            format_size(budget),
+            counts.partition_point(|&count| needed(count) <= budget),
+        )))
+    }
+
+    fn estimate(&self) -> Result<()> {
+        let genotypes = self.genotypes.open()?;
+        let (listed, _) = self.filter.resolve().apply(&genotypes)?;
+        let listed = listed.unwrap_or_else(|| (0..genotypes.columns()).collect());
+        let columns = self.region.select(&genotypes, listed)?;
+        self.check_memory(&genotypes, &columns)?;
+        std::fs::create_dir_all(&self.out).map_err(Error::io(&self.out))?;
+
+        let (nodes, correlation) = precision::correlate(&genotypes, &columns)?;
+        genotypes.check_intact()?;
+        let (samples, constant) = (genotypes.rows(), columns.len() - nodes.len());
+        tracing::info!(
+            "The region has {} variants that vary among the {samples} samples, and {constant} \
+             that are constant and left out.",
+            nodes.len()
+        );
+        let mut path = GraphicalLasso::new(correlation);
+        if path.lambda() == 0.0 {
+            let cause = "the region has no two variants that vary and are correlated; widen it";
+            return Err(Error::Data(cause.into()));
+        }
+
+        let (lambdas, tolerance) = (self.grid.lambdas(path.lambda()), self.grid.tol);
+        let progress = Progress::new(self.quiet);
+        let mut certified = 0;
+        let estimates = lambdas.iter().map_while(|&lambda| {
+            let Some(estimate) = path.step(lambda, tolerance) else {
+                let cause = format!(
+                    "lambda {lambda:e} could not be solved to --tol {tolerance:e}; raise one of them"
+                );
+                if certified == 0 {
+                    return Some(Err(Error::Data(cause)));
+                }
+                tracing::warn!("The path ends after step {certified}, because {cause}.");
+                return None;
+            };
+            certified += 1;
+            progress.update(certified, lambdas.len(), &format!("{} edges", estimate.edges));
+            Some(Ok(estimate))
+        });
+        output::write(&self.out, &genotypes, &nodes, estimates)?;
+        progress.finish();
+        tracing::info!(
+            "Wrote {certified} certified steps to {MATRICES_FILE}, {VARIANTS_FILE} and {PATH_FILE} \
+             in {}.",
+            self.out.display()
+        );
+        Ok(())
+    }
+}
+
+impl Region {
+    /// Those of the `columns` that lie in the region.
+    fn select(&self, genotypes: &Genotypes, mut columns: Vec<usize>) -> Result<Vec<usize>> {
+        let Some(chr) = &self.chr else { return Ok(columns) };
+        let (first, last) = (columns[0], columns[columns.len() - 1]);
+        let chrom = |column| genotypes.variant(column).chrom;
+        columns.retain(|&column| without_chr(chrom(column)).eq_ignore_ascii_case(without_chr(chr)));
+        if columns.is_empty() {
+            return Err(Error::Data(format!(
+                "no variant is on chromosome {}; the first is on {} and the last on {}",
+                Shown(chr),
+                Shown(chrom(first)),
+                Shown(chrom(last))
+            )));
+        }
+        let pos = |column| genotypes.variant(column).pos.unwrap_or(0);
+        let positions = || columns.iter().map(|&column| pos(column));
+        let (least, most) = (positions().min().unwrap_or(0), positions().max().unwrap_or(0));
+        let range = self.from_bp.unwrap_or(least)..=self.to_bp.unwrap_or(most);
+        columns.retain(|&column| range.contains(&pos(column)));
+        if columns.is_empty() {
+            return Err(Error::Data(format!(
+                "no variant lies between --from-bp and --to-bp; those on chromosome {} run from \
+                 {least} to {most}",
+                Shown(chr)
+            )));
+        }
+        Ok(columns)
+    }
+}
+
+impl Grid {
+    /// From the largest down.
+    fn lambdas(&self, lambda_max: f64) -> Vec<f64> {
+        if self.lambda.is_empty() {
+            let steps = self.n_lambda.get();
+            let progress = |step| f64::from(step) / f64::from((steps - 1).max(1));
+            return (0..steps)
+                .map(|k| lambda_max * self.lambda_min_ratio.powf(progress(k)))
+                .collect();
+        }
+        let mut lambdas = self.lambda.clone();
+        lambdas.sort_by(|a, b| b.total_cmp(a));
+        lambdas.dedup();
+        lambdas
+    }
+}
