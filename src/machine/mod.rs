@@ -108,13 +108,15 @@ impl Host<'_> {
         Some((number.get(), name))
     }
 
-    /// The CPUs that the process may run on. The mask can name CPUs that are not online.
+    /// The CPUs that the process may run on, up to its share of the node's. The mask can name CPUs
+    /// that are not online.
     fn affinity(&self) -> Option<usize> {
         let allowed = cpu_list(&self.entry("proc/self/status", "Cpus_allowed_list")?)?;
         let online = fs::read_to_string(self.root.join("sys/devices/system/cpu/online")).ok();
         let online = online.and_then(|list| cpu_list(&list));
         let is_online = |cpu: &&usize| online.as_ref().is_none_or(|online| online.contains(cpu));
-        Some(allowed.iter().filter(is_online).count().max(1))
+        let share = online.as_ref().map_or(usize::MAX, Vec::len) / self.ranks_on_node() as usize;
+        Some(allowed.iter().filter(is_online).count().min(share).max(1))
     }
 
     fn kibibytes(&self, file: &str, key: &str) -> Option<u64> {
@@ -220,6 +222,7 @@ mod tests {
         let (threads, memory, _) = granted(&[], &two_tasks);
         assert_eq!((threads, memory), (3, 20));
         assert_eq!(granted(&[], &[("SLURM_MEM_PER_NODE", "0")]).1, 80);
+        assert_eq!(granted(&[], &[("OMPI_COMM_WORLD_LOCAL_SIZE", "4")]).0, 4);
     }
 
     #[test]

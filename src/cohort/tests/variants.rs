@@ -27,6 +27,10 @@ fn unlisted_variants_stand_alone_and_factors_follow_the_groups() {
     }
     let annotated = Study::new().file("genes", "chr gene SNP\n1 x v4\n1 x v0\n");
     assert_eq!(annotated.load("--groups @genes").unwrap().groups.unwrap(), [0, 1, 2, 3, 0]);
+    for kinds in ["v0 SNP\nv1 x\nv2 SNP\nv3 SNP\nv4 y\n", "v0 a\nv1 x\nv2 a\nv3 a\nv4 SNP\n"] {
+        let groups = Study::new().file("kinds", kinds).load("--groups @kinds").unwrap().groups;
+        assert_eq!(groups.unwrap(), [0, 1, 0, 0, 2]);
+    }
     let by_column = Study::new().file("f", "v3;0,5\nv0;2\n").load("--penalty-factors @f").unwrap();
     assert_eq!(by_column.penalty_factors.unwrap(), [2.0, 1.0, 1.0, 0.5, 1.0]);
 }

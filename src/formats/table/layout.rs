@@ -26,7 +26,7 @@ pub(super) fn detect(head: &[&str], keys: &[&str]) -> Layout {
     let readings = Separator::ALL.map(|separator| Reading::new(head, separator, keys));
     // `min_by_key` takes the first of equals: the preferred separator, and the earliest line.
     let header_at = |line| {
-        let headers = readings.iter().filter_map(|reading| reading.header_at(line));
+        let headers = readings.iter().filter_map(|reading| reading.header_at(line, head));
         headers.min_by_key(|header| Reverse(header.fitting_rows))
     };
     let header = (0..head.len()).filter_map(header_at).min_by_key(|header| {
@@ -88,9 +88,14 @@ impl Reading {
         Self { separator, shapes }
     }
 
-    fn header_at(&self, line: usize) -> Option<Header> {
-        let key = self.shapes[line].key?;
-        Some(Header { key, ..self.as_header(line) })
+    fn header_at(&self, line: usize, head: &[&str]) -> Option<Header> {
+        let (key, filled) = (self.shapes[line].key?, self.shapes[line].filled);
+        // A key can be a value too, as a group named SNP is: then it recurs, or follows rows.
+        let others = self.shapes.iter().zip(head).filter(|(_, text)| **text != head[line]);
+        let recurs = others.filter(|(other, _)| other.key == Some(key)).count() > 1;
+        let rows_above = self.shapes[..line].iter().filter(|row| row.filled == filled).count();
+        let follows_rows = key.1 > 0 && rows_above > 3 && rows_above == line;
+        (!recurs && !follows_rows).then(|| Header { key, ..self.as_header(line) })
     }
 
     fn as_header(&self, line: usize) -> Header {
