@@ -4,6 +4,7 @@ mod bus_error;
 pub(crate) mod cohort;
 mod convert;
 mod export;
+mod fit;
 mod log;
 mod precision;
 mod predict;
@@ -18,6 +19,9 @@ use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::{Error, Result};
 
+/// `EX_TEMPFAIL`: the same command with `--resume` carries on.
+const EXIT_INTERRUPTED: u8 = 75;
+
 /// Certified lasso, elastic-net, group-lasso and SLOPE paths for biobank genotypes.
 #[derive(Parser)]
 #[command(name = "riata", version, max_term_width = 100)]
@@ -28,6 +32,8 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Fit a path, choose a step, and write a report
+    Fit(Box<fit::FitArgs>),
     /// Score a cohort with a fitted model
     Predict(Box<predict::PredictArgs>),
     /// Write a model's weights for PLINK or the PGS Catalog
@@ -56,6 +62,7 @@ pub fn main() -> ExitCode {
 
 fn run(command: Command) -> Result<()> {
     match command {
+        Command::Fit(args) => fit::run(&args),
         Command::Predict(args) => predict::run(&args),
         Command::Export(args) => export::run(args),
         Command::Convert(args) => convert::run(&args),
@@ -71,7 +78,7 @@ fn run(command: Command) -> Result<()> {
 fn exit_code(error: &Error) -> u8 {
     match error {
         Error::Usage(_) => 2,
-        Error::Interrupted => 75,
+        Error::Interrupted => EXIT_INTERRUPTED,
         _ => 1,
     }
 }

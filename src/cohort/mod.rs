@@ -62,15 +62,6 @@ pub(crate) struct Request {
     pub(crate) penalty_factors: Option<PathBuf>,
 }
 
-impl Request {
-    /// Every file that the request names.
-    pub(crate) fn files(&self) -> impl Iterator<Item = &PathBuf> {
-        let lists = [&self.keep, &self.remove, &self.variants.extract, &self.variants.exclude];
-        let tables = [&self.pheno, &self.covar, &self.groups, &self.penalty_factors];
-        lists.into_iter().flatten().chain(tables.into_iter().flatten())
-    }
-}
-
 /// What a fit needs besides the genotypes. Whatever is by sample covers all genotyped samples.
 #[derive(Debug)]
 pub(crate) struct Cohort {

@@ -96,7 +96,7 @@ impl Response {
         self.labels.len().max(1)
     }
 
-    pub(super) fn samples(&self) -> usize {
+    pub(crate) fn samples(&self) -> usize {
         self.values.len() / self.responses()
     }
 

@@ -4,7 +4,7 @@ use super::integer::padded;
 use super::{Kernel, dispatch};
 
 /// A set of samples, as the low bit of each one's two in a packed column.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub(crate) struct SampleMask {
     words: Vec<u64>,
     members: u64,

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
 use super::simd::{Bytes, prefetch};
 use super::{Kernel, dispatch};
 
@@ -25,6 +27,20 @@ struct Line([[[u8; 64]; LIMBS]; 4]);
 #[derive(Clone)]
 pub(crate) struct Limbs {
     lines: Vec<Line>,
+}
+
+impl Serialize for Limbs {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer
+            .collect_seq(self.lines.iter().map(|line| bytemuck::cast::<_, [[u8; 32]; 32]>(line.0)))
+    }
+}
+
+impl<'de> Deserialize<'de> for Limbs {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let lines = Vec::<[[u8; 32]; 32]>::deserialize(deserializer)?;
+        Ok(Self { lines: lines.into_iter().map(|line| Line(bytemuck::cast(line))).collect() })
+    }
 }
 
 impl Limbs {
@@ -64,7 +80,12 @@ impl<'a> Calls<'a> {
 
     /// One for a missing call, and zero otherwise.
     pub(crate) fn missing(bytes: &'a [u8]) -> Self {
-        Self { bytes, values: [0, 1, 0, 0] }
+        Self::indicator(bytes, 0b01)
+    }
+
+    /// One where a sample has the two-bit `code`, and zero otherwise.
+    pub(crate) fn indicator(bytes: &'a [u8], code: usize) -> Self {
+        Self { bytes, values: std::array::from_fn(|other| u8::from(other == code)) }
     }
 }
 

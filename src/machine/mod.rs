@@ -1,12 +1,14 @@
 //! What the job was granted, and what the process uses.
 
 mod cgroup;
+mod process;
 mod size;
 
 use std::fs;
 use std::num::NonZero;
 use std::path::Path;
 
+pub(crate) use self::process::{on_threads, return_freed_memory, start_threads, tune_allocator};
 pub(crate) use self::size::{format_size, parse_size};
 
 /// The share of a memory limit that a fit plans with. The rest is for the kernel's page tables,

@@ -3,13 +3,24 @@
 mod column;
 mod concat;
 mod dense;
+mod features;
+mod groups;
+mod population;
 mod sparse;
+mod summary;
+pub(crate) mod tiles;
+mod working_set;
 
 pub use column::Column;
 pub(crate) use column::add_scaled;
 pub use concat::Concat;
 pub use dense::DenseMatrix;
+pub(crate) use features::Features;
+pub(crate) use groups::Groups;
+pub use population::Normalization;
+pub(crate) use population::{Filters, Population, Scaling, Status};
 pub use sparse::SparseMatrix;
+pub(crate) use working_set::{HeldGroup, WorkingSet};
 
 use crate::Result;
 

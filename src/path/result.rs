@@ -67,6 +67,10 @@ impl Step {
     pub fn nonzero(&self) -> usize {
         self.effects.chunk_by(|a, b| a.column == b.column).count()
     }
+
+    pub(crate) fn bytes(&self) -> usize {
+        size_of::<Self>() + size_of_val(&*self.effects) + size_of_val(&*self.covariates)
+    }
 }
 
 /// One nonzero coefficient.

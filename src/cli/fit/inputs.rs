@@ -1,0 +1,82 @@
+//! Reading what a fit is given.
+
+use serde_json::Value;
+
+use super::flags::FitArgs;
+use super::identity;
+use crate::cohort::{self, Request};
+use crate::model::{FailedTrait, Provenance};
+use crate::path::{Folds, Options};
+use crate::{Error, Genotypes, Model, Response, Result};
+
+pub(super) struct Inputs {
+    pub(super) genotypes: Genotypes,
+    pub(super) responses: Vec<Response>,
+    pub(super) options: Options,
+    pub(super) provenance: Provenance,
+}
+
+impl Inputs {
+    /// Opens the genotypes, joins the tables to them, and completes `options` with what those hold.
+    pub(super) fn read(args: &FitArgs, request: &Request, mut options: Options) -> Result<Self> {
+        let genotypes = args.genotypes.open()?;
+        let (cohort, described) = rayon::join(
+            || cohort::load(request, &genotypes),
+            || identity::describe(args, request, &genotypes),
+        );
+        let (cohort, described): (_, Value) = (cohort?, described?);
+        (options.covariates, options.columns, options.roles) =
+            (cohort.covariates, cohort.columns, cohort.roles);
+        (options.groups, options.penalty_factors) = (cohort.groups, cohort.penalty_factors);
+        if let Some(folds) = cohort.folds {
+            let count = folds.iter().flatten().max().map_or(0, |last| last + 1);
+            if let Some(asked) = args.model.fold_count().filter(|&asked| asked != count) {
+                return Err(Error::Usage(format!(
+                    "--cv is {asked}, and the column of --fold-name has {count} folds; leave out --cv"
+                )));
+            }
+            options.folds = Some(Folds::Given(folds));
+        }
+
+        let mut provenance = Provenance {
+            options: described,
+            covariate_coding: cohort.covariate_coding,
+            trait_coding: cohort.trait_coding,
+            accounting: cohort.accounting,
+            failed_traits: Vec::new(),
+        };
+        let responses = keep_usable(cohort.traits, &mut provenance)?;
+        responses.iter().try_for_each(|response| options.check_family(response.family))?;
+        if let Some(dir) = &args.model.adaptive_from {
+            let [response] = responses.as_slice() else {
+                return Err(Error::Usage(
+                    "--adaptive-from gives each trait its own factors; fit one trait at a time"
+                        .into(),
+                ));
+            };
+            options.penalty_factors =
+                Some(Model::load(dir)?.adaptive_factors(&response.name, &genotypes)?);
+        }
+        Ok(Self { genotypes, responses, options, provenance })
+    }
+}
+
+/// The values of the traits that have one. The others are reported, unless there is no trait left.
+pub(super) fn keep_usable<T>(
+    traits: Vec<(String, Result<T>)>,
+    provenance: &mut Provenance,
+) -> Result<Vec<T>> {
+    let (mut usable, mut left) = (Vec::new(), traits.len());
+    for (name, outcome) in traits {
+        left -= 1;
+        match outcome {
+            Ok(value) => usable.push(value),
+            Err(error) if left == 0 && usable.is_empty() => return Err(error),
+            Err(error) => {
+                tracing::warn!("{name} is left out: {error}");
+                provenance.failed_traits.push(FailedTrait { name, error: error.to_string() });
+            }
+        }
+    }
+    Ok(usable)
+}

@@ -1,0 +1,68 @@
+//! How a flat list of coefficients divides into groups.
+
+use std::ops::Range;
+
+/// A group's place in a list of columns, and the weight of its penalty.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Span {
+    start: u32,
+    end: u32,
+    pub(crate) omega: f64,
+}
+
+impl Span {
+    pub(crate) fn new(columns: Range<usize>, omega: f64) -> Self {
+        Self { start: columns.start as u32, end: columns.end as u32, omega }
+    }
+
+    pub(crate) fn columns(&self) -> Range<usize> {
+        self.start as usize..self.end as usize
+    }
+
+    /// The group's share of a list with `stride` entries for each column.
+    pub(crate) fn entries(&self, stride: usize) -> Range<usize> {
+        self.start as usize * stride..self.end as usize * stride
+    }
+}
+
+/// The groups of a list that has `responses` adjacent coefficients for each column.
+#[derive(Clone, Copy)]
+pub(crate) struct Shape<'s> {
+    pub(crate) spans: &'s [Span],
+    pub(crate) responses: usize,
+}
+
+/// The coefficients under one norm of the elastic net: a group's, for all responses or for one.
+#[derive(Clone, Debug)]
+pub(crate) struct Cell {
+    pub(crate) span: Span,
+    pub(crate) responses: Range<usize>,
+    stride: usize,
+}
+
+impl Cell {
+    /// The cells of one group.
+    pub(crate) fn of(span: Span, responses: usize, ungrouped: bool) -> impl Iterator<Item = Self> {
+        let width = if ungrouped { 1 } else { responses };
+        (0..responses / width).map(move |part| Self {
+            span,
+            responses: part * width..(part + 1) * width,
+            stride: responses,
+        })
+    }
+
+    /// The cell's places in the list, by column and then by response.
+    pub(crate) fn indices(&self) -> impl Iterator<Item = usize> + Clone + use<> {
+        let Range { start, end } = self.span.entries(self.stride);
+        let step = if self.responses.len() == self.stride { 1 } else { self.stride };
+        (start + self.responses.start..end).step_by(step)
+    }
+
+    pub(crate) fn dot(&self, a: &[f64], b: &[f64]) -> f64 {
+        self.indices().map(|i| a[i] * b[i]).sum()
+    }
+
+    pub(crate) fn norm(&self, values: &[f64]) -> f64 {
+        self.dot(values, values).sqrt()
+    }
+}

@@ -1,0 +1,286 @@
+//! Scanning a range of groups with this process's threads.
+
+use std::ops::Range;
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use super::bound::Bounder;
+use super::{Findings, Request, Scanner, Traffic};
+use crate::kernel::Kernel;
+use crate::matrix::{Column, Groups, HeldGroup, Matrix, Status, Storage};
+use crate::{Error, Result};
+
+/// The columns that go through all layers together, while their bytes are in cache.
+const CACHED_COLUMNS: usize = 48;
+
+/// How the memory plan lets a scanner read.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct Reading {
+    /// The memory for all batches in flight.
+    pub(crate) buffers: usize,
+    /// Whether the whole matrix may stay resident, so that nothing is copied or released.
+    pub(crate) resident: bool,
+}
+
+pub(crate) struct LocalScanner<'a, 's> {
+    matrix: &'a dyn Matrix,
+    groups: &'s Groups,
+    kernel: Kernel,
+    interrupt: &'s AtomicBool,
+    resident: bool,
+    /// The batches that may be worked on at once, and the size of each.
+    workers: usize,
+    batch_bytes: usize,
+    /// The groups of a pass, in batches.
+    batches: Vec<Range<usize>>,
+}
+
+/// Groups that were read together, and their columns in the matrix.
+struct Batch<'a> {
+    groups: Vec<HeldGroup<'a>>,
+    columns: Vec<usize>,
+}
+
+impl<'a, 's> LocalScanner<'a, 's> {
+    pub(crate) fn new(
+        matrix: &'a dyn Matrix,
+        groups: &'s Groups,
+        kernel: Kernel,
+        interrupt: &'s AtomicBool,
+    ) -> Self {
+        Self {
+            matrix,
+            groups,
+            kernel,
+            interrupt,
+            resident: false,
+            workers: 1,
+            batch_bytes: 0,
+            batches: Vec::new(),
+        }
+    }
+
+    /// Makes this the scanner of `range`.
+    pub(crate) fn assign(mut self, range: Range<usize>, reading: Reading) -> Self {
+        // Reading ahead triples the batches in flight: being read, waiting, and being worked on.
+        let copies = if self.matrix.storage() == Storage::Remote { 3 } else { 1 };
+        let overhead = if reading.resident { 0 } else { self.matrix.read_overhead() };
+        let column = if range.is_empty() { 0 } else { self.group_bytes(range.start) };
+        let least = overhead + copies * column.max(1 << 18);
+        self.resident = reading.resident;
+        self.workers = if reading.resident { usize::MAX } else { reading.buffers / least }
+            .clamp(1, rayon::current_num_threads());
+        let room = if reading.resident {
+            usize::MAX
+        } else {
+            (reading.buffers / self.workers).saturating_sub(overhead) / copies
+        };
+        // Enough batches to share out evenly, each with enough columns to share the sketch's traffic.
+        let even = range.len().saturating_mul(column) / (8 * self.workers);
+        self.batch_bytes =
+            (4 << 20).min(even).max(CACHED_COLUMNS.saturating_mul(column).min(32 << 20)).min(room);
+        self.batches = self.divide(range.len(), |place| range.start + place, room);
+        self.batches
+            .iter_mut()
+            .for_each(|batch| *batch = range.start + batch.start..range.start + batch.end);
+        self
+    }
+
+    pub(super) fn source(&self) -> (&'a dyn Matrix, &'s Groups) {
+        (self.matrix, self.groups)
+    }
+
+    /// Those of the ascending `ids` that are in this scanner's range.
+    pub(super) fn own<'i>(&self, ids: &'i [usize]) -> &'i [usize] {
+        let (Some(first), Some(last)) = (self.batches.first(), self.batches.last()) else {
+            return &[];
+        };
+        &ids[ids.partition_point(|&id| id < first.start)..ids.partition_point(|&id| id < last.end)]
+    }
+
+    pub(super) fn group_bytes(&self, group: usize) -> usize {
+        self.groups.columns(group).map(|column| self.matrix.column_bytes(column)).sum()
+    }
+
+    /// Cuts a list of `len` groups into batches. One may grow to `room` to reach the end of a page.
+    fn divide(
+        &self,
+        len: usize,
+        group_at: impl Fn(usize) -> usize,
+        room: usize,
+    ) -> Vec<Range<usize>> {
+        let (mut batches, mut start, mut bytes) = (Vec::new(), 0, 0);
+        for place in 0..len {
+            let size = self.group_bytes(group_at(place));
+            if place > start && bytes + size > self.batch_bytes {
+                let [before, here] =
+                    [place - 1, place].map(|place| self.groups.first_column(group_at(place)));
+                if bytes + size > room || self.matrix.page_end(before) <= here {
+                    batches.push(start..place);
+                    (start, bytes) = (place, 0);
+                }
+            }
+            bytes += size;
+        }
+        batches.extend((start < len).then_some(start..len));
+        batches
+    }
+
+    fn read(&self, ids: impl Iterator<Item = usize> + Clone) -> Result<Batch<'a>> {
+        if self.interrupt.load(Relaxed) {
+            return Err(Error::Interrupted);
+        }
+        let mut wanted: Vec<_> =
+            ids.clone().flat_map(|id| self.groups.columns(id)).zip(0..).collect();
+        wanted.sort_unstable();
+        let columns: Vec<_> = wanted.iter().map(|&(column, _)| column).collect();
+        let read = self.matrix.read(&columns)?;
+        if read.len() != columns.len() {
+            return Err(Error::Data(format!(
+                "the matrix gave {} columns when asked for {}",
+                read.len(),
+                columns.len()
+            )));
+        }
+        read.iter()
+            .zip(&columns)
+            .try_for_each(|(column, &index)| column.check(index, self.matrix.rows()))?;
+        let mut placed: Vec<(usize, Column)> =
+            wanted.iter().map(|&(_, place)| place).zip(read).collect();
+        placed.sort_unstable_by_key(|&(place, _)| place);
+        let mut read = placed.into_iter().map(|(_, column)| column);
+        let groups = ids.map(|id| HeldGroup {
+            id,
+            columns: read.by_ref().take(self.groups.columns(id).len()).collect(),
+        });
+        Ok(Batch { groups: groups.collect(), columns })
+    }
+
+    fn release(&self, columns: &[usize]) {
+        if !self.resident {
+            self.matrix.release(columns);
+        }
+    }
+
+    /// Reads `count` batches and gives each to `work`, on as many threads as the memory allows.
+    fn stream(
+        &self,
+        count: usize,
+        read: impl Fn(usize) -> Result<Batch<'a>> + Sync,
+        work: impl Fn(Vec<HeldGroup<'a>>) -> Result<()> + Sync,
+    ) -> Result<()> {
+        let (next, failed) = (AtomicUsize::new(0), AtomicBool::new(false));
+        let read_next = || {
+            Some(next.fetch_add(1, Relaxed))
+                .filter(|&index| index < count && !failed.load(Relaxed))
+                .map(&read)
+        };
+        let drain = |source: &(dyn Fn() -> Option<Result<Batch<'a>>> + Sync)| {
+            let worker = |_| {
+                std::iter::from_fn(source).try_for_each(|batch| {
+                    let Batch { groups, columns } = batch?;
+                    work(groups).inspect(|()| self.release(&columns))
+                })
+            };
+            let outcomes = (0..self.workers).into_par_iter().with_max_len(1).map(worker);
+            outcomes.inspect(|outcome| _ = failed.fetch_or(outcome.is_err(), Relaxed)).collect()
+        };
+        if self.matrix.storage() != Storage::Remote {
+            return drain(&read_next);
+        }
+        std::thread::scope(|scope| {
+            let (sender, receiver) = crossbeam_channel::bounded(self.workers);
+            for sender in std::iter::repeat_n(sender, self.workers.min(16)) {
+                scope.spawn(move || {
+                    std::iter::from_fn(read_next).try_for_each(|batch| sender.send(batch)).is_ok()
+                });
+            }
+            drain(&|| receiver.recv().ok())
+        })
+    }
+
+    fn examine(&self, held: &[HeldGroup], requests: &[Request]) -> Result<Vec<Findings>> {
+        let bounder = |query| Bounder::new(self.kernel, query, self.matrix.rows());
+        let mut bounders: Vec<Vec<_>> =
+            requests.iter().map(|request| request.queries.iter().map(bounder).collect()).collect();
+        let mut width = 0;
+        let same_run = |group: &HeldGroup, _: &HeldGroup| {
+            width = if width + group.columns.len() >= CACHED_COLUMNS {
+                0
+            } else {
+                width + group.columns.len()
+            };
+            width > 0
+        };
+        for run in held.chunk_by(same_run) {
+            for (request, bounders) in requests.iter().zip(&mut bounders) {
+                let columns = run.iter().flat_map(|group| &group.columns);
+                let scalings: Vec<_> =
+                    columns.map(|column| request.population.scale(self.kernel, column)).collect();
+                if let Some(place) =
+                    scalings.iter().position(|scaling| scaling.status == Status::Infinite)
+                {
+                    let column = run
+                        .iter()
+                        .flat_map(|group| self.groups.columns(group.id))
+                        .nth(place)
+                        .unwrap_or_default();
+                    return Err(Error::Data(format!(
+                        "column {column} of the matrix (counting from 0) has an infinite value; mend it or leave it out"
+                    )));
+                }
+                bounders.iter_mut().for_each(|bounder| bounder.run(run, &scalings, self.groups));
+            }
+        }
+        Ok(bounders.into_iter().flatten().map(|bounder| bounder.findings).collect())
+    }
+}
+
+impl<'a> Scanner<'a> for LocalScanner<'a, '_> {
+    fn scan(&mut self, requests: &[Request]) -> Result<Vec<Findings>> {
+        let queries: Vec<_> = requests.iter().flat_map(|request| &request.queries).collect();
+        let totals: Vec<_> = queries.iter().map(|query| Mutex::new(Findings::new(query))).collect();
+        self.stream(
+            self.batches.len(),
+            |batch| self.read(self.batches[batch].clone()),
+            |held| {
+                for ((total, part), query) in
+                    totals.iter().zip(self.examine(&held, requests)?).zip(&queries)
+                {
+                    total.lock().expect("no merge panics").merge(part, query.shortlist);
+                }
+                Ok(())
+            },
+        )?;
+        let mut totals: Vec<_> =
+            totals.into_iter().map(|total| total.into_inner().expect("no merge panics")).collect();
+        totals.iter_mut().zip(queries).for_each(|(total, query)| total.finish(query.shortlist));
+        Ok(totals)
+    }
+
+    fn load(&mut self, ids: &[usize]) -> Result<Vec<HeldGroup<'a>>> {
+        let batches = self.divide(ids.len(), |place| ids[place], self.batch_bytes);
+        let loaded = Mutex::new(Vec::with_capacity(ids.len()));
+        self.stream(
+            batches.len(),
+            |batch| self.read(ids[batches[batch].clone()].iter().copied()),
+            |mut held| {
+                if !self.resident {
+                    for group in &mut held {
+                        group.columns = group.columns.drain(..).map(Column::into_owned).collect();
+                    }
+                }
+                loaded.lock().expect("no push panics").extend(held);
+                Ok(())
+            },
+        )?;
+        Ok(loaded.into_inner().expect("no push panics"))
+    }
+
+    fn traffic(&self) -> Traffic {
+        Traffic { read: vec![self.matrix.bytes_read()], exchanged: 0 }
+    }
+}

@@ -1,0 +1,127 @@
+//! The scan's bound against exact gradients.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus as Rng;
+
+use super::*;
+use crate::kernel::Kernel;
+use crate::matrix::{Column, Filters, Groups, Matrix, Normalization, Population};
+
+struct Columns(usize, Vec<Column<'static>>);
+
+impl Matrix for Columns {
+    fn rows(&self) -> usize {
+        self.0
+    }
+
+    fn columns(&self) -> usize {
+        self.1.len()
+    }
+
+    fn read(&self, indices: &[usize]) -> Result<Vec<Column<'_>>> {
+        Ok(indices.iter().map(|&index| self.1[index].clone()).collect())
+    }
+}
+
+fn random_column(rng: &mut Rng, samples: usize) -> Column<'static> {
+    let rate = [0.01, 0.3, 0.9][rng.random_range(0..3)];
+    match rng.random_range(0..4) {
+        0 => Column::Dense(
+            (0..samples)
+                .map(|i| if i % 9 == 4 { f64::NAN } else { 1e3 + rng.random::<f64>() })
+                .collect(),
+        ),
+        1 => {
+            let rows: Vec<u32> = (0..samples as u32).filter(|_| rng.random_bool(rate)).collect();
+            Column::Sparse {
+                values: rows.iter().map(|_| rng.random()).collect(),
+                rows: rows.into(),
+            }
+        }
+        _ => Column::Packed(
+            (0..samples.div_ceil(4))
+                .map(|_| if rng.random_bool(rate) { rng.random() } else { 0xff })
+                .collect(),
+        ),
+    }
+}
+
+/// The gradient of a standardized, imputed column, by naive arithmetic.
+fn exact_gradient(column: &Column, weights: &[f64], residual: &[f64]) -> f64 {
+    let values = column.to_vec(weights.len());
+    let present = || (0..weights.len()).filter(|&i| weights[i] > 0.0 && !values[i].is_nan());
+    let mean = present().map(|i| weights[i] * values[i]).sum::<f64>()
+        / present().map(|i| weights[i]).sum::<f64>();
+    let variance: f64 = present().map(|i| weights[i] * (values[i] - mean).powi(2)).sum();
+    if variance > 1e-20 {
+        present().map(|i| (values[i] - mean) * residual[i]).sum::<f64>() / variance.sqrt()
+    } else {
+        0.0
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 150, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+    #[test]
+    fn the_bound_is_never_below_the_exact_gradient(
+        seed: u64,
+        samples in 5usize..700,
+        size in 1usize..4,
+        responses in 1usize..3,
+        steps in 1usize..12,
+        (weighted, ungrouped) in any::<(bool, bool)>(),
+        precision in 1i32..5,
+    ) {
+        let mut rng = Rng::seed_from_u64(seed);
+        let matrix = Columns(samples, (0..size).map(|_| random_column(&mut rng, samples)).collect());
+        let weight = |i: usize| if i % 5 == 3 { 0.0 } else if weighted { 10f64.powf(rng.random_range(-3.0..1.0)) } else { 1.0 };
+        let population = Arc::new(Population::new((0..samples).map(weight).collect(), Normalization::default(), Filters::default()));
+        let weights = population.weights();
+        // A drifting path with a heavy tail, as a rare disease or a count gives.
+        let mut residuals = vec![Vec::new(); responses];
+        for path in &mut residuals {
+            let mut residual: Vec<f64> = weights.iter().map(|w| w * rng.random_range(-1.0f64..1.0).powi(9)).collect();
+            for _ in 0..steps {
+                residual.iter_mut().zip(weights).for_each(|(r, w)| *r += w * rng.random_range(-0.01..0.01));
+                path.push(residual.clone());
+            }
+        }
+        let target = 0.1f64.powi(precision);
+        let exact: Vec<f64> = (0..steps).map(|step| {
+            let squares = residuals.iter().map(|path| matrix.1.iter().map(|c| exact_gradient(c, weights, &path[step]).powi(2)).sum());
+            if ungrouped { squares.fold(0.0, f64::max) } else { squares.sum() }.sqrt()
+        }).collect();
+
+        let (groups, interrupt) = (Groups::new(size, None, Some(&vec![0; size]), None).unwrap(), AtomicBool::new(false));
+        for kernel in Kernel::available() {
+            let sketch = |path: &Vec<Vec<f64>>| {
+                let rounded = path.iter().map(|residual| residual.iter().map(|&r| r as f32).collect()).collect();
+                Sketch::new(kernel, rounded, &vec![target; steps], weights)
+            };
+            // With the safe level just below the truth, no layer may clear the group.
+            let safe: Vec<f64> = exact.iter().map(|exact| 0.999 * exact / (size as f64).sqrt()).collect();
+            let query = Query {
+                sketches: residuals.iter().map(sketch).collect(),
+                steps: safe.iter().map(|&safe| Levels { safe, entry: safe }).collect(),
+                covered: Vec::new(),
+                ungrouped,
+                histograms: false,
+                shortlist: 1,
+            };
+            let reading = Reading { buffers: 1 << 20, resident: false };
+            let mut scanner = LocalScanner::new(&matrix, &groups, kernel, &interrupt).assign(0..1, reading);
+            let findings = scanner.scan(&[Request { population: Arc::clone(&population), queries: vec![query] }]).unwrap();
+            for (excess, exact) in findings[0].excess.iter().zip(&exact) {
+                let bound = excess + 0.999 * exact;
+                prop_assert!(bound >= *exact, "{kernel:?}: {bound} is below {exact}");
+                prop_assert!(weighted || bound <= exact + 5.0 * target + 1e-4, "{kernel:?}: {bound} is far above {exact}");
+            }
+        }
+    }
+}

@@ -1,0 +1,194 @@
+//! A Cholesky factor that follows its matrix as rows come and go.
+
+use crate::kernel::Kernel;
+
+/// The upper triangle `R` of `A = R'R`, by rows. Row `i` starts at its diagonal, so that rotations
+/// and both substitutions run over adjacent values.
+#[derive(Clone)]
+pub(crate) struct Cholesky {
+    kernel: Kernel,
+    rows: Vec<Vec<f64>>,
+}
+
+impl Cholesky {
+    pub(crate) fn new(kernel: Kernel) -> Self {
+        Self { kernel, rows: Vec::new() }
+    }
+
+    /// Factors a `size` × `size` matrix. A pivot stays above `floor` times its diagonal entry.
+    pub(crate) fn of(kernel: Kernel, matrix: &[f64], size: usize, floor: f64) -> Self {
+        let mut factor = Self::new(kernel);
+        for i in 0..size {
+            factor.extend(vec![matrix[i * size..][..=i].to_vec()], floor);
+        }
+        factor
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.rows.len()
+    }
+
+    /// Appends `columns`, each of which runs down to its own diagonal entry. Returns the share of the
+    /// last one's diagonal that the columns before it leave unexplained.
+    pub(crate) fn extend(&mut self, mut columns: Vec<Vec<f64>>, floor: f64) -> f64 {
+        // Each old row is read once for all the new columns, which is what a large factor needs.
+        let old = self.len();
+        for (i, row) in self.rows.iter_mut().enumerate() {
+            columns.iter_mut().for_each(|column| eliminate(self.kernel, row, &mut column[i..old]));
+            row.extend(columns.iter().map(|column| column[i]));
+        }
+        let mut unexplained = 1.0;
+        let mut rest = columns.as_mut_slice();
+        while let Some(column) = rest.split_off_first_mut() {
+            let (above, diagonal) = (&column[..self.len()], column[self.len()]);
+            let pivot = diagonal - self.kernel.dot(above, above);
+            unexplained = pivot / diagonal;
+            let mut row = vec![pivot.max(floor * diagonal).max(f64::MIN_POSITIVE).sqrt()];
+            for later in rest.iter_mut() {
+                let i = above.len();
+                later[i] = (later[i] - self.kernel.dot(above, &later[..i])) / row[0];
+                row.push(later[i]);
+            }
+            self.rows.push(row);
+        }
+        unexplained
+    }
+
+    /// Deletes a row and column of the matrix.
+    pub(crate) fn remove(&mut self, index: usize) {
+        for (i, row) in self.rows[..index].iter_mut().enumerate() {
+            row.remove(index - i);
+        }
+        // The deleted row is folded into those below it by Givens rotations.
+        let mut spill = self.rows.remove(index);
+        self.kernel.vectorize(
+            #[inline(always)]
+            || {
+                for (i, row) in self.rows[index..].iter_mut().enumerate() {
+                    let spill = &mut spill[i + 1..];
+                    let length = (row[0] * row[0] + spill[0] * spill[0]).sqrt();
+                    let (cos, sin) = (row[0] / length, spill[0] / length);
+                    for (a, b) in row.iter_mut().zip(spill) {
+                        (*a, *b) = (cos * *a + sin * *b, cos * *b - sin * *a);
+                    }
+                }
+            },
+        );
+    }
+
+    /// Solves `R'x = values` in place.
+    pub(crate) fn forward(&self, values: &mut [f64]) {
+        for (i, row) in self.rows.iter().enumerate() {
+            eliminate(self.kernel, row, &mut values[i..]);
+        }
+    }
+
+    /// Solves `Rx = values` in place.
+    pub(crate) fn backward(&self, values: &mut [f64]) {
+        for (i, row) in self.rows.iter().enumerate().rev() {
+            values[i] = (values[i] - self.kernel.dot(&row[1..], &values[i + 1..])) / row[0];
+        }
+    }
+
+    /// Solves `Ax = values` in place.
+    pub(crate) fn solve(&self, values: &mut [f64]) {
+        self.forward(values);
+        self.backward(values);
+    }
+}
+
+/// One step of forward substitution: settles the first of `values`, and takes it out of the rest.
+fn eliminate(kernel: Kernel, row: &[f64], values: &mut [f64]) {
+    values[0] /= row[0];
+    kernel.axpy(-values[0], &row[1..], &mut values[1..]);
+}
+
+/// The factor of the Hessian of a set of coefficients that changes a little at a time.
+#[derive(Clone)]
+pub(crate) struct SupportFactor {
+    factor: Cholesky,
+    /// The caller's name for each row.
+    keys: Vec<usize>,
+}
+
+impl SupportFactor {
+    /// Duplicate columns make the Hessian singular, and get a pivot of this share.
+    const FLOOR: f64 = 1e-6;
+
+    pub(crate) fn new(kernel: Kernel) -> Self {
+        Self { factor: Cholesky::new(kernel), keys: Vec::new() }
+    }
+
+    /// The rows of the factor, in the order that [`solve`](Self::solve) takes.
+    pub(crate) fn keys(&self) -> &[usize] {
+        &self.keys
+    }
+
+    /// Keeps the rows for which `rename` has a new key.
+    pub(crate) fn retain(&mut self, rename: impl Fn(usize) -> Option<usize>) {
+        for index in (0..self.keys.len()).rev() {
+            match rename(self.keys[index]) {
+                Some(key) => self.keys[index] = key,
+                None => {
+                    self.keys.remove(index);
+                    self.factor.remove(index);
+                }
+            }
+        }
+    }
+
+    /// Makes the factor that of the ascending `support`. `columns(keys, new)` gives the Hessian's
+    /// column for each of the last `new` keys, over the keys up to its own.
+    pub(crate) fn follow(
+        &mut self,
+        support: &[usize],
+        mut columns: impl FnMut(&[usize], usize) -> Vec<Vec<f64>>,
+    ) {
+        self.retain(|key| support.binary_search(&key).ok().map(|_| key));
+        let mut known = self.keys.clone();
+        known.sort_unstable();
+        let new: Vec<_> =
+            support.iter().copied().filter(|key| known.binary_search(key).is_err()).collect();
+        for some in new.chunks(16) {
+            self.keys.extend(some);
+            self.factor.extend(columns(&self.keys, some.len()), Self::FLOOR);
+        }
+    }
+
+    pub(crate) fn solve(&self, values: &mut [f64]) {
+        self.factor.solve(values);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+
+    use super::*;
+
+    #[test]
+    fn the_factor_solves_its_system_after_any_changes() {
+        let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1);
+        let vectors: Vec<Vec<f64>> =
+            (0..50).map(|_| (0..70).map(|_| rng.random()).collect()).collect();
+        let entry = |a: usize, b: usize| {
+            vectors[a].iter().zip(&vectors[b]).map(|(a, b)| a * b).sum::<f64>()
+        };
+        let mut factor = SupportFactor::new(Kernel::fastest());
+        for _ in 0..30 {
+            let support: Vec<usize> = (0..50).filter(|_| rng.random_bool(0.7)).collect();
+            factor.follow(&support, |keys, new| {
+                (keys.len() - new..keys.len())
+                    .map(|j| keys[..=j].iter().map(|&key| entry(key, keys[j])).collect())
+                    .collect()
+            });
+            let mut x: Vec<f64> = factor.keys().iter().map(|&key| key as f64).collect();
+            factor.solve(&mut x);
+            for &key in &support {
+                let product: f64 =
+                    factor.keys().iter().zip(&x).map(|(&other, x)| entry(key, other) * x).sum();
+                assert!((product - key as f64).abs() < 1e-9);
+            }
+        }
+    }
+}

@@ -1,0 +1,251 @@
+//! One lambda at a time, on the *members*: the groups that screening has let in.
+//!
+//! The solver alternates between a descent in single precision and an exact check in double
+//! precision. Only the check decides that a solution is good enough.
+
+mod acceleration;
+mod block_solver;
+mod blocks;
+mod cholesky;
+mod clusters;
+mod descent;
+mod local;
+mod members;
+mod metric;
+mod problem;
+mod sweep;
+mod warm_start;
+
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use serde::Serialize;
+
+use self::blocks::{BLOCK_COLUMNS, Builder};
+use self::descent::{Anchor, Context, Iterate};
+pub(crate) use self::members::Solution;
+use self::metric::{Metric, Projected};
+pub(crate) use self::problem::{Problem, Unpenalized};
+use self::sweep::Sweeper;
+use self::warm_start::History;
+use crate::kernel::Operand;
+use crate::matrix::{Features, tiles};
+use crate::penalty::{Penalty, Shape, worse};
+
+/// How each lambda is solved on the working set. All reach the same tolerance.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub enum Algorithm {
+    /// Block coordinate descent or, for SLOPE, its hybrid with proximal gradient steps.
+    #[default]
+    CoordinateDescent,
+    /// Proximal gradient descent.
+    Ista,
+    /// Proximal gradient descent with momentum and restarts.
+    Fista,
+}
+
+/// How coordinate descent keeps its gradients up to date.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub enum Updates {
+    /// Naive, unless the sweeps come to cost more than the full Gram matrix would.
+    #[default]
+    Auto,
+    /// Through the residual, a block of neighbouring columns at a time.
+    Naive,
+    /// Through the Gram matrix of all columns in play, whose memory grows with their square.
+    Covariance,
+}
+
+/// What a call of [`Solver::solve`] is to reach.
+pub(crate) struct Goal<'s> {
+    pub(crate) penalty: &'s Penalty,
+    pub(crate) lambda: f64,
+    /// The largest violation to accept, not divided by lambda.
+    pub(crate) tolerance: f64,
+    pub(crate) interrupt: &'s AtomicBool,
+}
+
+impl Goal<'_> {
+    pub(crate) fn interrupted(&self) -> bool {
+        self.interrupt.load(Ordering::Relaxed)
+    }
+}
+
+pub(crate) struct Solver<'a> {
+    problem: Problem<'a>,
+    algorithm: Algorithm,
+    updates: Updates,
+    members: Features<'a>,
+    anchor: Anchor,
+    /// Where the next descent starts, if not at the anchor.
+    start: Option<Iterate>,
+    history: History,
+    metric: Metric,
+    /// For each member column, its products with the metric's whitened unpenalized terms.
+    loadings: Vec<f64>,
+    sweeper: Sweeper,
+    /// Whether the blocks were made for other members.
+    blocks_outdated: bool,
+    /// Whether all members form one block.
+    covariance: bool,
+    /// The sweeps so far.
+    pub(crate) sweeps: usize,
+}
+
+impl<'a> Solver<'a> {
+    /// A solver with no members, at the loss's first guess for the intercepts.
+    pub(crate) fn new(problem: Problem<'a>, algorithm: Algorithm, updates: Updates) -> Self {
+        let mut anchor = Anchor {
+            gamma: vec![0.0; problem.free.len() * problem.responses],
+            ..Anchor::default()
+        };
+        anchor.compute(&problem, &[]);
+        anchor.gamma[..problem.responses].copy_from_slice(&problem.loss.start(&anchor.eta));
+        anchor.compute(&problem, &[]);
+        Self {
+            metric: Metric::new(&problem, &anchor.curvature(&problem)),
+            problem,
+            algorithm,
+            updates,
+            members: Features::default(),
+            anchor,
+            start: None,
+            history: History::default(),
+            loadings: Vec::new(),
+            sweeper: Sweeper::new(),
+            blocks_outdated: false,
+            covariance: updates == Updates::Covariance,
+            sweeps: 0,
+        }
+    }
+
+    pub(crate) fn problem(&self) -> &Problem<'a> {
+        &self.problem
+    }
+
+    pub(crate) fn members(&self) -> &Features<'a> {
+        &self.members
+    }
+
+    /// The last point that was checked exactly.
+    pub(crate) fn anchor(&self) -> &Anchor {
+        &self.anchor
+    }
+
+    pub(crate) fn shape(&self) -> Shape<'_> {
+        Shape { spans: self.members.spans(), responses: self.problem.responses }
+    }
+
+    /// The anchor's violation over the members and the unpenalized terms.
+    fn violation(&self, goal: &Goal) -> f64 {
+        let penalized = goal.penalty.violation(
+            self.shape(),
+            goal.lambda,
+            &self.anchor.beta,
+            &self.anchor.gradient,
+        );
+        self.anchor.free_gradient.iter().map(|gradient| gradient.abs()).fold(penalized, worse)
+    }
+
+    /// Descends until the goal is reached, progress ends or it is interrupted. Returns the violation.
+    pub(crate) fn solve(&mut self, goal: &Goal) -> f64 {
+        /// Descents in a row that may fail to cut the violation by a tenth.
+        const PATIENCE: usize = 12;
+        const MAX_DESCENTS: usize = 500;
+        let (mut best, mut idle, mut misled) = (f64::INFINITY, 0, false);
+        let mut violation = self.violation(goal);
+        for _ in 0..MAX_DESCENTS {
+            if violation <= goal.tolerance
+                || !violation.is_finite()
+                || idle == PATIENCE
+                || goal.interrupted()
+            {
+                break;
+            }
+            self.review_metric(misled);
+            misled = self.descend(goal);
+            violation = self.violation(goal);
+            (best, idle) = if violation < 0.9 * best { (violation, 0) } else { (best, idle + 1) };
+        }
+        self.start = None;
+        violation
+    }
+
+    /// Renews the metric, and all that was computed with it, if the curvature has moved too far.
+    fn review_metric(&mut self, misled: bool) {
+        if self.problem.quadratic {
+            return;
+        }
+        let curvature = self.anchor.curvature(&self.problem);
+        let limit = if misled || self.members.width() < 8 { 1e-3 } else { 0.08 };
+        if self.metric.drift(&curvature) > limit {
+            self.metric = Metric::new(&self.problem, &curvature);
+            self.loadings = self.metric.loadings(&self.problem, &self.members.all_operands());
+            self.sweeper.blocks.clear();
+            self.blocks_outdated = true;
+            self.history.forget_hessian();
+        }
+    }
+
+    /// One descent, to a new anchor. Returns whether the metric served it badly.
+    fn descend(&mut self, goal: &Goal) -> bool {
+        let operands = self.members.all_operands();
+        let columns = Projected { operands: &operands, loadings: &self.loadings };
+        if std::mem::take(&mut self.blocks_outdated)
+            && self.algorithm == Algorithm::CoordinateDescent
+        {
+            let limit = if self.covariance { usize::MAX } else { BLOCK_COLUMNS };
+            let builder = Builder { members: &self.members, columns, metric: &self.metric, limit };
+            self.sweeper.blocks = builder.rebuild(std::mem::take(&mut self.sweeper.blocks));
+        }
+        let start = self.start.take().unwrap_or_else(|| Iterate::at(&self.anchor));
+        let shape = Shape { spans: self.members.spans(), responses: self.problem.responses };
+        let (problem, metric, anchor) = (&self.problem, &self.metric, &self.anchor);
+        let context = Context {
+            problem,
+            metric,
+            anchor,
+            columns,
+            shape,
+            penalty: goal.penalty,
+            lambda: goal.lambda,
+        };
+        let arrival = context.descend(&mut self.sweeper, self.algorithm, start, goal);
+        self.sweeps += arrival.sweeps;
+        (self.anchor.beta, self.anchor.gamma) = (arrival.at.beta, arrival.at.gamma);
+        self.anchor.compute(&self.problem, &operands);
+        arrival.misled
+    }
+}
+
+impl Anchor {
+    /// Computes all else from the coefficients.
+    fn compute(&mut self, problem: &Problem, members: &[Operand]) {
+        self.eta.clear();
+        match problem.offset {
+            // A sample with no offset has no weight either.
+            Some(offset) => (0..problem.responses).for_each(|_| {
+                self.eta.extend(offset.iter().map(|&o| if o.is_nan() { 0.0 } else { o }))
+            }),
+            None => self.eta.resize(problem.samples * problem.responses, 0.0),
+        }
+        let columns = [&problem.free.operands, members].concat();
+        tiles::accumulate(
+            problem.kernel,
+            &columns,
+            &[self.gamma.as_slice(), &self.beta].concat(),
+            &mut self.eta,
+        );
+        self.residual.resize(self.eta.len(), 0.0);
+        problem.loss.residual(&self.eta, &mut self.residual);
+        self.free_gradient = problem.products(&columns, &self.residual);
+        self.gradient = self.free_gradient.split_off(self.gamma.len());
+    }
+
+    fn curvature(&self, problem: &Problem) -> Vec<f64> {
+        let mut curvature = vec![0.0; problem.samples];
+        problem.loss.curvature(&self.eta, &mut curvature);
+        curvature
+    }
+}
