@@ -1,7 +1,5 @@
 //! A message and exit code 1, instead of a bare SIGBUS, when a mapped input shrinks or vanishes.
 
-#![allow(unsafe_code)]
-
 use std::ffi::{c_int, c_void};
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
@@ -12,6 +10,7 @@ use crate::sources;
 const CAUSE: &[u8] = b": the file was truncated or became unreadable while it was being read; \
                        restore it and run again\n";
 
+#[allow(unsafe_code)]
 pub(super) fn explain_truncated_files() {
     // SAFETY: all zeros is a valid `sigaction` with an empty mask, and the handler has the
     // signature that SA_SIGINFO calls for.
@@ -24,6 +23,7 @@ pub(super) fn explain_truncated_files() {
 }
 
 /// Makes only async-signal-safe calls.
+#[allow(unsafe_code)]
 extern "C" fn handle(signal: c_int, info: *mut libc::siginfo_t, _context: *mut c_void) {
     // SAFETY: the kernel passes a valid `siginfo_t` to a handler installed with SA_SIGINFO.
     let address = unsafe { (*info).si_addr() };
@@ -36,6 +36,7 @@ extern "C" fn handle(signal: c_int, info: *mut libc::siginfo_t, _context: *mut c
     }
 }
 
+#[allow(unsafe_code)]
 fn exit_naming(path: &Path) -> ! {
     static REPORTED: AtomicBool = AtomicBool::new(false);
     // Every scanning thread can fault at once. The first reports, and its exit ends the others.
@@ -49,4 +50,38 @@ fn exit_naming(path: &Path) -> ! {
     }
     // SAFETY: `_exit` runs no destructors or exit handlers.
     unsafe { libc::_exit(1) }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::process::Command;
+    use std::{env, fs};
+
+    use super::*;
+    use crate::Matrix;
+    use crate::sources::{Input, Io, Opener};
+
+    /// Set in the copy of the test that is to die.
+    const VICTIM: &str = "RIATA_TEST_TRUNCATE";
+
+    #[test]
+    fn truncation_under_a_borrowed_column_exits_with_a_message() {
+        if let Some(prefix) = env::var_os(VICTIM) {
+            explain_truncated_files();
+            let opener = Opener::new(Some(Io::Mmap), None).unwrap();
+            let genotypes = opener.open(&Input::Bfile(prefix.into())).unwrap();
+            let columns = genotypes.read(&[0]).unwrap();
+            fs::write(&genotypes.files()[0], []).unwrap();
+            panic!("a lost column was read as {:?}", columns[0].to_vec(1));
+        }
+        let folder = tempfile::tempdir().unwrap();
+        fs::write(folder.path().join("x.bed"), [0x6c, 0x1b, 1, 3]).unwrap();
+        fs::write(folder.path().join("x.bim"), "1 v 0 1 A G").unwrap();
+        fs::write(folder.path().join("x.fam"), "f i 0 0 0").unwrap();
+        let mut victim = Command::new(env::current_exe().unwrap());
+        victim.arg("truncation_under_a_borrowed_column").env(VICTIM, folder.path().join("x"));
+        let output = victim.output().unwrap();
+        assert_eq!(output.status.code(), Some(1));
+        assert!(String::from_utf8_lossy(&output.stderr).contains("x.bed: the file was truncated"));
+    }
 }

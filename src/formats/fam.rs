@@ -100,3 +100,24 @@ impl Layout {
         Ok(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn traits(text: &str) -> String {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, text).unwrap();
+        format!("{:?}", read(file.path()).unwrap().traits)
+    }
+
+    #[test]
+    fn phenotypes_are_the_columns_beyond_the_pedigree() {
+        assert_eq!(traits("f a 0 0 1\n"), "[]");
+        assert_eq!(
+            traits("f a 0 0 1 case 0.5\nf b 0 0 2 -9 NA\n"),
+            r#"[("PHENO1", ["case", "-9"]), ("PHENO2", ["0.5", "NA"])]"#
+        );
+        assert_eq!(traits("## note\n#IID SID height SEX\na 1 170 2\n"), r#"[("height", ["170"])]"#);
+    }
+}

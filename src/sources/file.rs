@@ -251,3 +251,52 @@ fn is_remote(file: &File) -> bool {
 fn is_remote(_file: &File) -> bool {
     false
 }
+
+#[cfg(test)]
+mod tests {
+    use tempfile::NamedTempFile;
+
+    use super::*;
+
+    fn filled(len: usize) -> (NamedTempFile, Vec<u8>) {
+        let file = NamedTempFile::new().unwrap();
+        let bytes: Vec<_> = (0..len).map(|k| (k % 251) as u8).collect();
+        std::fs::write(&file, &bytes).unwrap();
+        (file, bytes)
+    }
+
+    #[test]
+    fn ranges_arrive_whole_however_they_are_grouped() {
+        let (file, bytes) = filled(9 << 20);
+        let spaced = |len: usize, step: usize| -> Vec<_> {
+            (0..bytes.len() - len).step_by(step).map(|start| start..start + len).collect()
+        };
+        for io in [Io::Mmap, Io::Read] {
+            let data = DataFile::open(file.path(), Some(io)).unwrap();
+            for mut ranges in [spaced(5000, 5000), spaced(9, 70_000), spaced(5 << 20, 5 << 20)] {
+                let fetched = data.fetch(&ranges).unwrap();
+                assert!(fetched.iter().eq(ranges.iter().map(|range| &bytes[range.clone()])));
+                data.release(&ranges);
+
+                ranges.push(0..3);
+                let mut visited = 0;
+                let check = |k: usize, part: &[u8]| {
+                    assert!(k == visited && *part == bytes[ranges[k].clone()]);
+                    visited += 1;
+                    Ok(())
+                };
+                data.visit(&ranges, check).unwrap();
+                assert_eq!(visited, ranges.len());
+            }
+        }
+    }
+
+    #[test]
+    fn a_short_read_is_an_error() {
+        let (file, _) = filled(100);
+        let data = DataFile::open(file.path(), Some(Io::Read)).unwrap();
+        assert!(data.copy(90..101).unwrap_err().to_string().contains("too short"));
+        file.as_file().set_len(95).unwrap();
+        assert!(data.copy(90..100).unwrap_err().to_string().contains("truncated"));
+    }
+}

@@ -18,6 +18,8 @@ use crate::formats::variants::VariantTable;
 pub(super) const SAMPLES_KEY: &str = "samples";
 pub(super) const VERSION_KEY: &str = "riata.format_version";
 pub(super) const VERSION: &str = "1";
+/// How many row groups have their IDs in memory as separate strings at once.
+const GROUPS_IN_FLIGHT: usize = 4;
 
 // The names of each column: first the one that riata writes, then those of Glow, VCF and PLINK.
 const CHROM: &[&str] = &["chrom", "contigName", "#CHROM", "chr", "chromosome"];
@@ -121,10 +123,12 @@ fn read_variants(file: &ParquetFile) -> Result<VariantTable> {
         }
         Ok(table)
     };
-    let groups: Vec<_> = (0..file.footer.groups.len()).into_par_iter().map(read_group).collect();
+    let groups: Vec<_> = (0..file.footer.groups.len()).collect();
     let mut table = VariantTable::default();
-    for group in groups {
-        table.append(&group?);
+    for wave in groups.chunks(GROUPS_IN_FLIGHT) {
+        for part in wave.par_iter().copied().map(read_group).collect::<Vec<_>>() {
+            table.append(&part?);
+        }
     }
     Ok(table)
 }

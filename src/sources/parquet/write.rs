@@ -31,7 +31,7 @@ const SCHEMA: &str = "message variants {
 const PAGE_BYTES: usize = 2 << 20;
 /// Tools that load a row group whole can still open the file.
 const GROUP_BYTES: usize = 512 << 20;
-const GROUP_VARIANTS: usize = 1 << 16;
+const GROUP_VARIANTS: usize = 1 << 13;
 /// The format numbers its row groups with 16 signed bits.
 const MAX_GROUPS: usize = 32_000;
 
