@@ -275,7 +275,8 @@ mod tests {
             let data = DataFile::open(file.path(), Some(io)).unwrap();
             for mut ranges in [spaced(5000, 5000), spaced(9, 70_000), spaced(5 << 20, 5 << 20)] {
                 let fetched = data.fetch(&ranges).unwrap();
-                assert!(fetched.iter().eq(ranges.iter().map(|range| &bytes[range.clone()])));
+                let expected = ranges.iter().map(|range| &bytes[range.clone()]);
+                assert!(fetched.iter().map(|part| &part[..]).eq(expected));
                 data.release(&ranges);
 
                 ranges.push(0..3);

@@ -6,6 +6,7 @@ mod join;
 mod parquet;
 mod pgen;
 mod plink;
+mod same_path;
 mod simulate;
 
 use std::fs;
