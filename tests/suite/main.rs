@@ -4,3 +4,4 @@ mod genotypes;
 mod peers;
 mod precision;
 mod reference;
+mod tables;
