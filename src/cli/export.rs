@@ -2,7 +2,8 @@
 
 use clap::{Args, ValueEnum};
 
-use super::predict::{ModelArgs, OutputArgs};
+use super::output::OutputArgs;
+use super::predict::ModelArgs;
 use crate::{Export, ExportFormat, Result};
 
 const EXAMPLES: &str = "\
@@ -42,6 +43,7 @@ enum Format {
 
 pub(super) fn run(args: ExportArgs) -> Result<()> {
     let out = args.output.begin()?;
+    args.output.spare(args.model.files())?;
     let mut export = Export::new(match args.format {
         Format::Plink => ExportFormat::Plink,
         Format::PgsCatalog => ExportFormat::PgsCatalog,

@@ -6,6 +6,7 @@ mod convert;
 mod export;
 mod fit;
 mod log;
+mod output;
 mod precision;
 mod predict;
 mod progress;

@@ -1,4 +1,4 @@
-//! `riata predict`, and the flags that `riata export` shares with it.
+//! `riata predict`, and the choice of a model that `riata export` shares with it.
 
 use std::io::{self, Write};
 use std::num::NonZeroUsize;
@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::log;
+use super::output::OutputArgs;
 use super::variants::VariantArgs;
 use crate::cohort::{covariates_for, response_for};
 use crate::machine;
@@ -40,39 +41,9 @@ impl ModelArgs {
     pub(super) fn load(&self) -> Result<Model> {
         Model::load(&self.model)
     }
-}
 
-#[derive(Args)]
-#[command(next_help_heading = "Output")]
-pub(super) struct OutputArgs {
-    /// The file to write
-    #[arg(long, value_name = "FILE")]
-    out: PathBuf,
-
-    /// Replace the file if it exists
-    #[arg(long)]
-    force: bool,
-
-    /// Print only warnings and errors
-    #[arg(long)]
-    quiet: bool,
-}
-
-impl OutputArgs {
-    /// Starts the log, and refuses before any work a file that could not be written after it.
-    pub(super) fn begin(&self) -> Result<&Path> {
-        log::install(self.quiet);
-        let out = &*self.out;
-        let folder = out.parent().filter(|folder| !folder.as_os_str().is_empty());
-        if out.exists() && !out.is_file() {
-            Err(Error::file(out, "this is not a regular file; give --out the name of one"))
-        } else if out.exists() && !self.force {
-            Err(Error::file(out, "the file exists; choose another --out, or add --force"))
-        } else if let Some(folder) = folder.filter(|folder| !folder.is_dir()) {
-            Err(Error::file(folder, "there is no such folder; create it, or choose another --out"))
-        } else {
-            Ok(out)
-        }
+    pub(super) fn files(&self) -> [PathBuf; 5] {
+        folder::RESULT_FILES.map(|name| self.model.join(name))
     }
 }
 
@@ -113,6 +84,8 @@ pub(super) fn run(args: &PredictArgs) -> Result<()> {
     })?;
     let model = args.model.load()?;
     let cohort = args.genotypes.open()?;
+    let tables = args.covar.iter().chain(&args.pheno).cloned();
+    args.output.spare(tables.chain(args.model.files()).chain(cohort.files()))?;
     let covariates = args.covariates(&model, &cohort)?;
     let responses = args.responses(&model, &cohort)?;
 

@@ -106,7 +106,7 @@ impl Chart {
             let (x, half) = (self.pixel((*value, 0.0)).0, half_width(label));
             if x - half >= free_from {
                 svg += &text("middle", (x, floor + 17.0), label);
-                free_from = x + half;
+                free_from = x + half + CHARACTER;
             }
         }
         svg += &format!("<path class=axis d='M{LEFT} {floor}H{right}'/>");
@@ -179,12 +179,15 @@ impl Chart {
         self.label((x, self.y.range.1), label);
     }
 
-    /// Writes `label` above `point`, unless it would cover another.
+    /// Writes `label` above `point` or else below it, unless it would cover another.
     pub(super) fn label(&mut self, point: (f64, f64), label: &str) {
         let label = words::shortened(label, 24);
         let ((x, y), half) = (self.pixel(point), half_width(&label));
-        let (x, y) = (x.clamp(LEFT + half, self.width - RIGHT - half), y - 7.0);
-        if self.labels.iter().all(|&(a, b, h)| (a - x).abs() > h + half || (b - y).abs() > 12.0) {
+        let x = x.clamp(LEFT + half, self.width - RIGHT - half);
+        let is_free = |y: &f64| {
+            self.labels.iter().all(|&(a, b, h)| (a - x).abs() > h + half || (b - y).abs() > 12.0)
+        };
+        if let Some(y) = [y - 7.0, y + 15.0].into_iter().find(is_free) {
             self.labels.push((x, y, half));
             self.svg += &text("label", (x, y), &label);
         }

@@ -28,7 +28,7 @@ struct Point<'a> {
 
 /// Where a band lies on the axis.
 struct Span {
-    /// The first and the last of its points, in their own units.
+    /// The stretch that is drawn, in the units of its points.
     extent: (f64, f64),
     start: f64,
     odd: bool,
@@ -73,6 +73,11 @@ fn lay_out<'a>(points: &[Point<'a>]) -> (BTreeMap<Band<'a>, Span>, Axis) {
         let span =
             spans.entry(band).or_insert(Span { extent: (along, along), start: 0.0, odd: false });
         span.extent = (span.extent.0.min(along), span.extent.1.max(along));
+    }
+    // A single region fills the plot. Several chromosomes are each drawn from their start.
+    if spans.len() > 1 {
+        let placed = spans.iter_mut().filter(|(band, _)| **band != Band::Unplaced);
+        placed.for_each(|(_, span)| span.extent.0 = 0.0);
     }
     let length = |span: &Span| span.extent.1 - span.extent.0;
     let gap = (spans.values().map(length).sum::<f64>() / 100.0).max(1.0);

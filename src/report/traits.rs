@@ -59,7 +59,7 @@ fn cards(path: &Path, number: usize, step: &Step) -> Vec<[String; 3]> {
         cards.push(["Deviance explained".into(), explained, "in the training samples".into()]);
     }
     let worst = path.steps.iter().map(|step| step.kkt).fold(0.0, f64::max);
-    cards.push(["Certificate".into(), format!("{worst:.1e}"), "largest KKT bound / lambda".into()]);
+    cards.push(["Certificate".into(), format!("{worst:.1e}"), "worst KKT bound".into()]);
     cards
 }
 

@@ -1,0 +1,51 @@
+//! The flags of a command that writes one file.
+
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+
+use super::log;
+use crate::{Error, Result};
+
+#[derive(Args)]
+#[command(next_help_heading = "Output")]
+pub(super) struct OutputArgs {
+    /// The file to write
+    #[arg(long, value_name = "FILE")]
+    out: PathBuf,
+
+    /// Replace the file if it exists
+    #[arg(long)]
+    force: bool,
+
+    /// Print only warnings and errors
+    #[arg(long)]
+    quiet: bool,
+}
+
+impl OutputArgs {
+    /// Starts the log, and refuses before any work a file that could not be written after it.
+    pub(super) fn begin(&self) -> Result<&Path> {
+        log::install(self.quiet);
+        let out = &*self.out;
+        let folder = out.parent().filter(|folder| !folder.as_os_str().is_empty());
+        if out.exists() && !out.is_file() {
+            Err(Error::file(out, "this is not a regular file; give --out the name of one"))
+        } else if out.exists() && !self.force {
+            Err(Error::file(out, "the file exists; choose another --out, or add --force"))
+        } else if let Some(folder) = folder.filter(|folder| !folder.is_dir()) {
+            Err(Error::file(folder, "there is no such folder; create it, or choose another --out"))
+        } else {
+            Ok(out)
+        }
+    }
+
+    /// Refuses, even with `--force`, to replace a file that the command reads.
+    pub(super) fn spare(&self, inputs: impl IntoIterator<Item = PathBuf>) -> Result<()> {
+        let Ok(out) = self.out.canonicalize() else { return Ok(()) };
+        if inputs.into_iter().any(|input| input.canonicalize().is_ok_and(|input| input == out)) {
+            return Err(Error::file(&self.out, "this is also an input; choose another --out"));
+        }
+        Ok(())
+    }
+}
