@@ -20,7 +20,7 @@ pub(super) struct OutputArgs {
 
     /// Print only warnings and errors
     #[arg(long)]
-    quiet: bool,
+    pub(super) quiet: bool,
 }
 
 impl OutputArgs {

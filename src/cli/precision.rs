@@ -94,11 +94,8 @@ fn share(text: &str) -> Result<f64, &'static str> {
 pub(crate) fn run(args: &PrecisionArgs) -> Result<()> {
     log::install(args.quiet);
     args.check_folder()?;
-    let threads = args.threads.map_or_else(|| machine::threads().value, |n| n.get().into());
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().map_err(|cause| {
-        Error::Usage(format!("{threads} threads could not be started ({cause}); lower --threads"))
-    })?;
-    pool.install(|| args.estimate())
+    machine::start_threads(args.threads.map(|threads| threads.get().into()))?;
+    machine::on_threads(None, || args.estimate())
 }
 
 impl PrecisionArgs {

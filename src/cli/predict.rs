@@ -78,10 +78,7 @@ pub(super) struct PredictArgs {
 
 pub(super) fn run(args: &PredictArgs) -> Result<()> {
     let out = args.output.begin()?;
-    let threads = args.threads.map_or_else(|| machine::threads().value, NonZeroUsize::get);
-    rayon::ThreadPoolBuilder::new().num_threads(threads).build_global().map_err(|error| {
-        Error::Usage(format!("{threads} threads could not start ({error}); lower --threads"))
-    })?;
+    machine::start_threads(args.threads.map(NonZeroUsize::get))?;
     let model = args.model.load()?;
     let cohort = args.genotypes.open()?;
     let tables = args.covar.iter().chain(&args.pheno).cloned();

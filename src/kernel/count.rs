@@ -28,24 +28,28 @@ impl Kernel {
     }
 }
 
-/// Counts the samples whose low bit, high bit and both bits are set.
+/// Counts the samples whose low bit, high bit and both bits are set. A mask uses every other bit, so
+/// the two halves of the column share each word that is counted.
 #[inline(always)]
 fn count_bits(packed: &[u8], mask: &[u64]) -> [u64; 3] {
     #[inline(always)]
-    fn add(counts: &mut [u64; 3], bytes: [u8; 8], mask: u64) {
-        let word = u64::from_le_bytes(bytes);
-        let (low, high) = (word & mask, word >> 1 & mask);
+    fn add(counts: &mut [u64; 3], bytes: [[u8; 8]; 2], masks: [u64; 2]) {
+        let [a, b] = [u64::from_le_bytes(bytes[0]), u64::from_le_bytes(bytes[1])];
+        let low = a & masks[0] | (b & masks[1]) << 1;
+        let high = a >> 1 & masks[0] | b & masks[1] << 1;
         counts[0] += u64::from(low.count_ones());
         counts[1] += u64::from(high.count_ones());
         counts[2] += u64::from((low & high).count_ones());
     }
-    let (words, tail) = packed.as_chunks::<8>();
-    let mut counts = [0; 3];
-    for (&bytes, &mask) in words.iter().zip(mask) {
-        add(&mut counts, bytes, mask);
+    let half = packed.len() / 16;
+    let (words, mut counts) = (packed.as_chunks::<8>().0, [0; 3]);
+    let pairs =
+        words[..half].iter().zip(&words[half..]).zip(mask[..half].iter().zip(&mask[half..]));
+    for ((&a, &b), (&first, &second)) in pairs {
+        add(&mut counts, [a, b], [first, second]);
     }
-    if let Some(&mask) = mask.get(words.len()) {
-        add(&mut counts, padded(tail), mask);
+    for (bytes, &mask) in packed[16 * half..].chunks(8).zip(&mask[2 * half..]) {
+        add(&mut counts, [padded(bytes), [0; 8]], [mask, 0]);
     }
     counts
 }

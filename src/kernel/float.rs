@@ -28,6 +28,14 @@ impl Operand<'_> {
         Self { factor: self.factor * factor, ..self }
     }
 
+    /// Starts to fetch the first lines of a packed column from sample `start` on.
+    #[inline(always)]
+    fn prefetch(&self, start: usize) {
+        if let Values::Packed(bytes) = self.values {
+            (0..4).for_each(|line| prefetch(bytes, start / 4 + 64 * line));
+        }
+    }
+
     fn same_kind(&self, other: &Self) -> bool {
         std::mem::discriminant(&self.values) == std::mem::discriminant(&other.values)
     }
@@ -221,6 +229,8 @@ fn products_in_shape<
         from_fn(|v| &vectors[v.min(vectors.len() - 1)].as_chunks().0[..words]);
     for (group, some) in columns.chunks(C).enumerate() {
         let tiles: [X; C] = tiles(lanes, some, start, len);
+        // Scattered columns each begin with a miss in the caches and the page tables.
+        columns.iter().skip(C * (group + 1)).take(C).for_each(|column| column.prefetch(start));
         let mut sums = [[lanes.zero(); V]; C];
         for line in (0..words).step_by(LINE) {
             tiles.iter().for_each(|tile| tile.prefetch(line));

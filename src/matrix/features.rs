@@ -12,6 +12,8 @@ use crate::penalty::Span;
 #[derive(Default)]
 pub(crate) struct Features<'a> {
     groups: Vec<Arc<HeldGroup<'a>>>,
+    /// Their IDs again, where a search need not follow a pointer for each.
+    ids: Vec<u32>,
     spans: Vec<Span>,
     scalings: Vec<Scaling>,
 }
@@ -42,6 +44,7 @@ impl<'a> Features<'a> {
     fn with_capacity(groups: usize, columns: usize) -> Self {
         Self {
             groups: Vec::with_capacity(groups),
+            ids: Vec::with_capacity(groups),
             spans: Vec::with_capacity(groups),
             scalings: Vec::with_capacity(columns),
         }
@@ -49,6 +52,7 @@ impl<'a> Features<'a> {
 
     fn push(&mut self, group: &Arc<HeldGroup<'a>>, omega: f64, scalings: &[Scaling]) {
         self.groups.push(Arc::clone(group));
+        self.ids.push(group.id as u32);
         self.spans.push(Span::new(self.width()..self.width() + scalings.len(), omega));
         self.scalings.extend(scalings);
     }
@@ -79,15 +83,15 @@ impl<'a> Features<'a> {
     }
 
     pub(crate) fn id(&self, index: usize) -> usize {
-        self.groups[index].id
+        self.ids[index] as usize
     }
 
     pub(crate) fn ids(&self) -> impl Iterator<Item = usize> {
-        self.groups.iter().map(|group| group.id)
+        self.ids.iter().map(|&id| id as usize)
     }
 
     pub(crate) fn find(&self, id: usize) -> Option<usize> {
-        self.groups.binary_search_by_key(&id, |group| group.id).ok()
+        self.ids.binary_search(&(id as u32)).ok()
     }
 
     pub(crate) fn spans(&self) -> &[Span] {

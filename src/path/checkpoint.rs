@@ -145,3 +145,39 @@ fn decode(bytes: &[u8]) -> Result<Contents<Identity, Vec<Record>>, String> {
     };
     if contents.records.iter().all(sound) { Ok(contents) } else { Err(damaged()) }
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::formats::table::tests::seeded;
+
+    const STORED: &[u8] = include_bytes!("../../data-fixtures/checkpoint-v1/checkpoint.bin");
+
+    /// `body`, with the checksum that lets it past the first check.
+    fn sealed(body: &[u8]) -> Vec<u8> {
+        [body, &crc32fast::hash(body).to_le_bytes()].concat()
+    }
+
+    #[test]
+    fn a_newer_format_is_named() {
+        let mut body = STORED[..STORED.len() - 4].to_vec();
+        body[MAGIC.len()] = 2;
+        assert!(decode(&sealed(&body)).is_err_and(|message| message.contains("format version 2")));
+    }
+
+    proptest! {
+        #![proptest_config(seeded(500))]
+
+        #[test]
+        fn damage_is_an_error_and_never_a_panic(place in 0..STORED.len() - 4, flip in 1..=255u8) {
+            prop_assert!(decode(STORED).is_ok() && decode(&STORED[..place]).is_err());
+            let mut altered = STORED.to_vec();
+            altered[place] ^= flip;
+            prop_assert!(decode(&altered).is_err());
+            prop_assert!(decode(&sealed(&STORED[..place])).is_err());
+            let _ = decode(&sealed(&altered[..STORED.len() - 4]));
+        }
+    }
+}

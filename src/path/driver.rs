@@ -1,92 +1,21 @@
 //! The one loop behind every fit: scan, certify, choose the working set, draft more steps.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
 
 use super::checkpoint::Checkpoint;
+use super::context::{Control, Outcome, Shared, Work};
 use super::holdings::{Holdings, Picker};
 use super::options::Options;
-use super::plan::{Plan, suggestion};
+use super::plan::suggestion;
 use super::record::{End, Record};
+use super::tasks;
 use super::track::Track;
-use super::{Path, Step, tasks};
-use crate::kernel::Kernel;
-use crate::matrix::{Groups, WorkingSet};
-use crate::scan::{Coordinator, LocalScanner, Network, Request, Scanner, Traffic};
-use crate::{Column, Error, Matrix, Response, Result};
-
-/// Hears of each drafted step: its trait, its number, the number of steps, and the step.
-pub(crate) type Observer<'s> = &'s (dyn Fn(&str, usize, usize, &Step) + Sync);
-
-/// How a run meets the world outside it. None of this changes the result.
-#[derive(Default)]
-pub(crate) struct Control<'s> {
-    /// What the process holds already, if the budget is for all of it.
-    pub(crate) resident: usize,
-    /// Set from outside to end the run with [`Error::Interrupted`].
-    pub(crate) interrupt: Arc<AtomicBool>,
-    pub(crate) checkpoint: Option<&'s Checkpoint>,
-    pub(crate) network: Option<&'s dyn Network>,
-    pub(crate) observer: Option<Observer<'s>>,
-}
-
-pub(crate) struct Outcome {
-    /// One for each response.
-    pub(crate) paths: Vec<Result<Path>>,
-    pub(crate) work: Work,
-}
-
-/// What a run cost.
-#[derive(Default)]
-pub(crate) struct Work {
-    pub(crate) passes: usize,
-    pub(crate) traffic: Traffic,
-    pub(crate) scanning: Duration,
-    pub(crate) loading: Duration,
-    pub(crate) solving: Duration,
-    pub(crate) checkpointing: Duration,
-}
-
-/// What all fits of a run read.
-pub(super) struct Shared<'a> {
-    pub(super) matrix: &'a dyn Matrix,
-    pub(super) responses: &'a [Response],
-    pub(super) options: &'a Options,
-    pub(super) groups: Groups,
-    pub(super) plan: Plan,
-    pub(super) kernel: Kernel,
-    /// The intercept's column, and the covariates'.
-    pub(super) ones: Column<'a>,
-    pub(super) covariates: Vec<Column<'a>>,
-    pub(super) interrupt: &'a AtomicBool,
-    observer: Option<Observer<'a>>,
-}
-
-impl Shared<'_> {
-    pub(super) fn check_interrupt(&self) -> Result<()> {
-        if self.interrupt.load(Ordering::Relaxed) { Err(Error::Interrupted) } else { Ok(()) }
-    }
-
-    pub(super) fn report(&self, response: &Response, number: usize, of: usize, step: &Step) {
-        self.observer.inspect(|observer| observer(&response.name, number, of, step));
-    }
-
-    pub(super) fn has_ridge(&self) -> bool {
-        self.options.alphas.contains(&0.0)
-    }
-}
-
-pub(super) fn groups(matrix: &dyn Matrix, options: &Options) -> Result<Groups> {
-    Groups::new(
-        matrix.columns(),
-        options.columns.as_deref(),
-        options.groups.as_deref(),
-        options.penalty_factors.as_deref(),
-    )
-}
+use crate::matrix::WorkingSet;
+use crate::scan::{Coordinator, LocalScanner, Request, Scanner};
+use crate::{Error, Matrix, Response, Result};
 
 /// Fits a path for each of `responses`.
 pub(crate) fn run(
@@ -95,40 +24,21 @@ pub(crate) fn run(
     options: &Options,
     control: &Control,
 ) -> Result<Outcome> {
-    options.check()?;
-    options.check_rows(matrix.rows())?;
-    responses.iter().try_for_each(|response| options.check_family(response.family))?;
-    let groups = groups(matrix, options)?;
-    let shared = Shared {
-        matrix,
-        responses,
-        options,
-        plan: Plan::with_groups(matrix, &groups, responses, options, control.resident)?,
-        groups,
-        kernel: Kernel::new(options.instruction_set)?,
-        ones: Column::Dense(vec![1.0; matrix.rows()].into()),
-        covariates: options
-            .covariates
-            .columns
-            .iter()
-            .map(|values| Column::Dense(values.into()))
-            .collect(),
-        interrupt: &control.interrupt,
-        observer: control.observer,
-    };
+    let shared = Shared::new(matrix, responses, options, control)?;
     crate::machine::on_threads(options.threads, || {
         let local = LocalScanner::new(matrix, &shared.groups, shared.kernel, shared.interrupt);
         let scanner: Box<dyn Scanner> = match control.network {
             Some(network) => Box::new(Coordinator::new(local, shared.plan.reading, network)?),
             None => Box::new(local.assign(0..shared.groups.len(), shared.plan.reading)),
         };
-        let (held, tracks, records, work) = Default::default();
+        let (held, tracks, resting, records, work) = Default::default();
         Driver {
             shared: &shared,
             checkpoint: control.checkpoint,
             scanner,
             held,
             tracks,
+            resting,
             records,
             work,
         }
@@ -141,8 +51,9 @@ struct Driver<'a> {
     checkpoint: Option<&'a Checkpoint>,
     scanner: Box<dyn Scanner<'a> + 'a>,
     held: WorkingSet<'a>,
-    /// The paths that are running, and the records of all.
+    /// The paths that are running, those that wait for room in the working set, and the records of all.
     tracks: Vec<Track<'a>>,
+    resting: Vec<Track<'a>>,
     records: Vec<Record>,
     work: Work,
 }
@@ -182,16 +93,9 @@ impl Driver<'_> {
     fn complete_records(&mut self) -> Result<()> {
         while self.records.iter().any(|record| record.end.is_none()) {
             self.start_wave()?;
-            while !self.tracks.is_empty() {
-                self.scan()?;
-                // A first scan certifies nothing, and the last leaves nothing to resume.
-                if self.records.iter().any(|record| record.certified > 0)
-                    && self
-                        .records
-                        .iter()
-                        .any(|record| record.end.is_none() || self.shared.options.refit)
-                {
-                    self.save()?;
+            while !(self.tracks.is_empty() && self.resting.is_empty()) {
+                if !self.tracks.is_empty() {
+                    self.scan()?;
                 }
                 let holdings = self.choose_holdings();
                 self.hold(&holdings.groups)?;
@@ -223,10 +127,10 @@ impl Driver<'_> {
 
     /// The memory for held columns and members, while `fits` are running.
     fn available(&self, fits: usize) -> usize {
-        self.shared
-            .plan
-            .available(fits)
-            .saturating_sub(self.records.iter().map(Record::bytes).sum())
+        let plan = &self.shared.plan;
+        let resting: usize = self.resting.iter().map(|track| plan.resting(track.fits())).sum();
+        plan.available(fits)
+            .saturating_sub(resting + self.records.iter().map(Record::bytes).sum::<usize>())
     }
 
     fn out_of_memory(&mut self, index: usize, needed: usize) {
@@ -328,11 +232,19 @@ impl Driver<'_> {
             started.elapsed().as_secs_f64()
         );
         self.retire();
-        Ok(())
+        // A first scan certifies nothing, and the last leaves nothing to resume.
+        let unfinished =
+            self.shared.options.refit || self.records.iter().any(|record| record.end.is_none());
+        if unfinished && self.records.iter().any(|record| record.certified > 0) {
+            self.save()
+        } else {
+            Ok(())
+        }
     }
 
-    /// Chooses the next working set. Tracks that crowd the others wait for a later wave.
+    /// Chooses the next working set. Tracks that would crowd the others rest.
     fn choose_holdings(&mut self) -> Holdings {
+        self.tracks.append(&mut self.resting);
         loop {
             let (fits, members) =
                 (self.fits(), self.tracks.iter().map(Track::bytes).sum::<usize>());
@@ -342,16 +254,20 @@ impl Driver<'_> {
                 picker.require_wish(wish, |group| self.held.get(group).map(|held| held.bytes()))
             });
             let (available, needed) = (self.available(fits), picker.bytes + members);
-            // With little to spare the batches get short, and another wave costs fewer passes.
-            let limit = if self.tracks.len() > 1 { available / 10 * 9 } else { available };
+            // What is spare decides how far a batch gets, so taking turns can cost fewer passes.
+            let limit = if self.tracks.len() > 1 { available / 5 * 2 } else { available };
             if needed <= limit || self.tracks.is_empty() {
                 let spare = available.saturating_sub(needed);
                 let capacity = picker.bytes + spare - self.shared.plan.growth(spare, fits);
                 return picker.fill(&wishes, capacity);
             }
-            let last = self.tracks.pop().expect("not empty").index;
+            let mut last = self.tracks.pop().expect("not empty");
             if self.tracks.is_empty() {
-                self.out_of_memory(last, needed);
+                self.out_of_memory(last.index, needed);
+                self.tracks.append(&mut self.resting);
+            } else {
+                last.rest();
+                self.resting.insert(0, last);
             }
         }
     }

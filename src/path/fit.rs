@@ -1,6 +1,7 @@
 //! The builder that a path is fitted with.
 
-use super::driver::{self, Control, Outcome};
+use super::context::{Control, Outcome};
+use super::driver;
 use super::options::{Folds, Lambdas, Options};
 use super::{Covariates, Path, Role};
 use crate::{

@@ -2,8 +2,9 @@
 
 use std::collections::HashSet;
 
-use super::driver::Shared;
+use super::context::Shared;
 use crate::scan::{Candidate, Findings};
+use crate::screen::Hints;
 use crate::solver::Solution;
 
 /// What one fit would like to be held.
@@ -28,17 +29,11 @@ pub(super) struct Expectation(Option<Vec<u32>>);
 impl Expectation {
     /// Once groups from the tail of the ranking enter, some that are not held would too.
     pub(super) fn is_exceeded_by(&self, solution: &Solution) -> bool {
-        let surprises = |expected: &Vec<u32>| {
-            solution.groups.iter().filter(|id| expected.binary_search(id).is_err()).count()
-        };
+        let is_new = |expected: &Vec<u32>, id| expected.binary_search(id).is_err();
         self.0
             .as_ref()
-            .is_some_and(|expected| surprises(expected) > tuning("SURPRISES", 0.0) as usize)
+            .is_some_and(|expected| solution.groups.iter().any(|id| is_new(expected, id)))
     }
-}
-
-pub(crate) fn tuning(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|value| value.parse().ok()).unwrap_or(default)
 }
 
 impl Wish {
@@ -59,11 +54,23 @@ impl Wish {
         (self.candidates, self.stalls) = (findings.candidates, stalls);
     }
 
-    /// The groups to check at every step, ascending.
-    pub(super) fn suspects(&self) -> Vec<u32> {
-        let mut suspects: Vec<_> = self.culprits.iter().map(|candidate| candidate.group).collect();
-        suspects.sort_unstable();
-        suspects
+    /// What the ranking, whose levels are for `lambda`, can tell a screener.
+    pub(super) fn hints(&self, lambda: f64) -> Hints {
+        let cleared = self.candidates.last().filter(|last| last.suspect_from == Candidate::CLEARED);
+        // A suspect's level may have peaked within the batch, so it is looked at afresh.
+        let level = |candidate: &Candidate| {
+            if candidate.suspect_from == Candidate::CLEARED { candidate.level } else { f32::MAX }
+        };
+        Hints {
+            levels: self
+                .candidates
+                .iter()
+                .map(|candidate| (candidate.group, level(candidate)))
+                .collect(),
+            rest: cleared.map_or(f32::MAX, |last| last.level),
+            lambda,
+            suspects: self.culprits.iter().map(|candidate| candidate.group).collect(),
+        }
     }
 
     /// Uses up the ranking, whose first `picks` are held.
@@ -73,7 +80,7 @@ impl Wish {
             return Expectation(None);
         }
         let spare = picks.saturating_sub(self.nonzero.len());
-        let trusted = &candidates[..picks - (spare as f64 * tuning("FRINGE", 0.25)) as usize];
+        let trusted = &candidates[..picks - spare / 4];
         let mut expected: Vec<_> = trusted
             .iter()
             .chain(&self.culprits)
@@ -93,10 +100,8 @@ impl Wish {
         {
             return usize::MAX;
         }
-        let cached = (tuning("CACHED", 32.0) as usize * (1 << 20)) / shared.plan.group_bytes.max(1);
-        let usual = cached
-            .max((shared.groups.len() as f64 * tuning("SHARE", 0.25)) as usize)
-            .max(tuning("ACTIVE", 8.0) as usize * self.nonzero.len());
+        let cached = (32 << 20) / shared.plan.group_bytes.max(1);
+        let usual = cached.max(shared.groups.len() / 2).max(8 * self.nonzero.len());
         usual.saturating_mul(1 << self.stalls)
     }
 }

@@ -4,11 +4,12 @@
 //! on one working set, and certifies all their drafted steps with each scan.
 
 mod checkpoint;
+mod context;
 mod data;
 mod driver;
 mod fit;
 mod grid;
-pub(crate) mod holdings;
+mod holdings;
 mod options;
 mod plan;
 mod record;
@@ -20,8 +21,9 @@ mod track;
 mod walker;
 
 pub(crate) use checkpoint::{Checkpoint, Identity};
+pub(crate) use context::{Control, Outcome, Work};
 pub use data::{Covariates, Role};
-pub(crate) use driver::{Control, Outcome, Work, run};
+pub(crate) use driver::run;
 pub use fit::Fit;
 pub(crate) use options::{Folds, Lambdas, Options};
 pub(crate) use plan::Plan;

@@ -1,7 +1,7 @@
 //! Everything that shapes a fit, and which combinations are defined.
 
 use super::{Covariates, Role};
-use crate::matrix::{Filters, Normalization};
+use crate::matrix::{Filters, Groups, Matrix, Normalization};
 use crate::penalty::SlopeWeights;
 use crate::screen::Screen;
 use crate::solver::{Algorithm, Updates};
@@ -90,6 +90,15 @@ fn refuse<const N: usize>(rules: [(bool, &str); N]) -> Result<()> {
 }
 
 impl Options {
+    pub(super) fn groups_of(&self, matrix: &dyn Matrix) -> Result<Groups> {
+        Groups::new(
+            matrix.columns(),
+            self.columns.as_deref(),
+            self.groups.as_deref(),
+            self.penalty_factors.as_deref(),
+        )
+    }
+
     pub(crate) fn validates(&self) -> bool {
         self.roles.is_some() || self.folds.is_some()
     }

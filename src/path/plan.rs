@@ -5,11 +5,11 @@
 
 use std::fmt;
 
+use super::Effect;
 use super::options::{Folds, Lambdas, Options};
-use super::{Effect, driver};
 use crate::machine::format_size;
 use crate::matrix::{Groups, Storage};
-use crate::scan::{MAX_STEPS, Reading, Sketch};
+use crate::scan::{Candidate, MAX_STEPS, Reading, Sketch};
 use crate::screen::HELD_COLUMN_BYTES;
 use crate::solver::Solver;
 use crate::{Error, Family, Matrix, Response, Result};
@@ -39,6 +39,8 @@ pub(crate) struct Plan {
     pub(super) group_bytes: usize,
     column_bytes: usize,
     columns: usize,
+    /// What a column may turn out to take, where the matrix only knows a bound.
+    least_column_bytes: usize,
     /// What the solver and the path's steps take for each nonzero column of a fit.
     pub(super) member_bytes: usize,
     result_bytes: usize,
@@ -60,7 +62,7 @@ impl Plan {
         options: &Options,
         resident: usize,
     ) -> Result<Self> {
-        Self::with_groups(matrix, &driver::groups(matrix, options)?, responses, options, resident)
+        Self::with_groups(matrix, &options.groups_of(matrix)?, responses, options, resident)
     }
 
     pub(super) fn with_groups(
@@ -124,7 +126,7 @@ impl Plan {
             * options.normalizations.len();
         let cox = responses.iter().any(|response| response.family == Family::Cox);
         let slope = if options.slope.is_some() { 8 * groups.width() * width } else { 0 };
-        let vectors = samples * (40 + 96 * width + if cox { 96 } else { 0 }) + slope;
+        let vectors = samples * (48 + 96 * width + if cox { 96 } else { 0 }) + slope;
 
         let room = budget.saturating_sub(resident);
         let batch_bytes = |steps: usize| samples * width * (4 * steps + Sketch::max_limbs(steps));
@@ -164,6 +166,7 @@ impl Plan {
             group_bytes: total / groups.len().max(1),
             column_bytes: total / groups.width().max(1),
             columns: groups.width(),
+            least_column_bytes: (total / groups.width().max(1)).min(samples / 4),
             member_bytes: Solver::column_bytes(1 + options.covariates.names.len(), width),
             // A model grows about geometrically, so the path's steps add up to a fifth as many full ones.
             result_bytes: size_of::<Effect>()
@@ -175,6 +178,12 @@ impl Plan {
     /// The memory for held columns, members and results while `fits` are running.
     pub(super) fn available(&self, fits: usize) -> usize {
         self.budget.saturating_sub(self.fixed(fits))
+    }
+
+    /// What `fits` keep while they wait their turn: their vectors and their ranking.
+    pub(super) fn resting(&self, fits: usize) -> usize {
+        fits * (self.vectors
+            + size_of::<Candidate>() * self.shortlist(self.track_fits).min(self.columns))
     }
 
     fn fixed(&self, fits: usize) -> usize {
@@ -203,7 +212,7 @@ impl Plan {
 
     /// The most candidates that a scan need return for each of `fits`.
     pub(super) fn shortlist(&self, fits: usize) -> usize {
-        self.available(fits) / self.holding_cost(self.column_bytes / 4, 1, fits) + 1
+        self.available(fits) / self.holding_cost(self.least_column_bytes, 1, fits) + 1
     }
 
     /// How much of `spare` to keep for members and results, going by the share of newly held columns

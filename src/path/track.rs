@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::driver::Shared;
+use super::context::Shared;
 use super::grid::grid;
 use super::holdings::Wish;
 use super::record::{End, Record};
@@ -12,7 +12,7 @@ use super::sampling::Sampling;
 use super::walker::{Setback, Solved, Walker};
 use super::{ColumnCounts, Step, StopReason, selection};
 use crate::matrix::{Population, Status, WorkingSet};
-use crate::scan::{Candidate, Findings, Query};
+use crate::scan::{Candidate, Findings, Query, look_ahead};
 use crate::{Accuracy, Error, Response, Result};
 
 /// The tolerance for a stepping stone, whose solution is only a warm start.
@@ -46,6 +46,8 @@ pub(super) struct Track<'a> {
     lanes: Vec<Lane<'a>>,
     test: Option<Vec<bool>>,
     drafts: Vec<Draft>,
+    /// The lambda that the last scan estimated its levels for, if it had drafts to go by.
+    horizon: Option<f64>,
     /// Whether the step after the drafts would not converge.
     stuck: bool,
     /// Whether the walkers are somewhere other than the last certified point.
@@ -97,6 +99,7 @@ impl<'a> Track<'a> {
             lanes,
             test,
             drafts: Vec::new(),
+            horizon: None,
             stuck: false,
             astray: false,
             stalls: 0,
@@ -178,6 +181,8 @@ impl<'a> Track<'a> {
 
         let (drafts, mut accepted) = (std::mem::take(&mut self.drafts), 0);
         let drafted = drafts.len();
+        let lambdas: Vec<_> = drafts.iter().map(|draft| draft.step.lambda).collect();
+        self.horizon = (drafted > 0).then(|| look_ahead(&lambdas).max(0.0));
         for mut draft in drafts {
             let fits = self.lanes.iter().zip(&draft.solved).zip(&findings);
             let certificates: Vec<_> = fits
@@ -230,6 +235,12 @@ impl<'a> Track<'a> {
         self.lanes.iter_mut().for_each(|lane| lane.walker.detach(wanted, self.astray));
     }
 
+    /// Lets go of all groups, to take them up again in a later turn.
+    pub(super) fn rest(&mut self) {
+        (self.demand, self.astray) = (self.bytes(), true);
+        self.detach(&[]);
+    }
+
     /// Takes up a working set, at the record's last certified point.
     pub(super) fn resume(&mut self, record: &Record, held: &WorkingSet<'a>) -> Result<()> {
         let astray = std::mem::take(&mut self.astray);
@@ -237,15 +248,17 @@ impl<'a> Track<'a> {
             .certified
             .checked_sub(1)
             .map_or(f64::INFINITY, |point| record.grid[point].lambda);
+        let horizon = self.horizon.unwrap_or(last);
         self.lanes.par_iter_mut().enumerate().try_for_each(|(fit, lane)| {
-            lane.walker.attach(held, &lane.wish.suspects());
-            lane.walker.screener.lambda_max = record.lambda_max.get(fit).copied().unwrap_or(0.0);
+            let lambda_max = record.lambda_max.get(fit).copied().unwrap_or(0.0);
+            lane.walker.attach(held, &lane.wish.hints(horizon.min(lambda_max)));
+            lane.walker.screener.lambda_max = lambda_max;
+
             match record.solutions.get(fit) {
                 _ if !astray => Ok(()),
-                solution => lane.walker.restore(
-                    solution.unwrap_or(&Default::default()),
-                    last.min(lane.walker.screener.lambda_max),
-                ),
+                solution => lane
+                    .walker
+                    .restore(solution.unwrap_or(&Default::default()), last.min(lambda_max)),
             }
         })
     }

@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use super::driver::Shared;
+use super::context::Shared;
 use super::{Effect, Effort, Step};
 use crate::matrix::{Features, Population, Status, WorkingSet};
 use crate::penalty::{ElasticNet, Penalty, Slope, clusters};
 use crate::scan::{Findings, Levels, Query, Sketch, StepSet};
-use crate::screen::{Evidence, Screener};
+use crate::screen::{Evidence, Hints, Screener};
 use crate::solver::{Goal, Problem, Solution, Solver, Unpenalized};
 use crate::{Error, Family, Response, Result};
 
@@ -84,6 +84,7 @@ impl<'a> Walker<'a> {
                 penalty: &penalty,
                 lambda: 1.0,
                 tolerance: 1e-12 * scale,
+                spare: 0,
                 interrupt: shared.interrupt,
             });
             (solver.problem().loss.value(&solver.anchor().eta), violation <= 1e-7 * scale)
@@ -96,7 +97,10 @@ impl<'a> Walker<'a> {
         let (mut solver, mut screener) = (solver(free)?, Screener::new(options.screen));
         let unpenalized: Vec<_> =
             shared.groups.unpenalized().filter_map(|id| held.get(id).cloned()).collect();
-        screener.attach(Features::new(kernel, &unpenalized, &shared.groups, &population), &[]);
+        screener.attach(
+            Features::new(kernel, &unpenalized, &shared.groups, &population),
+            &Hints::default(),
+        );
         screener.admit(&mut solver, &(0..screener.pool().len()).collect::<Vec<_>>());
         let (loss, converged) = fit(&mut solver, scale);
         shared.check_interrupt()?;
@@ -124,7 +128,7 @@ impl<'a> Walker<'a> {
 
     /// Lets go of every group but the ascending `wanted`. If `rewinding`, nonzero ones may go too.
     pub(super) fn detach(&mut self, wanted: &[usize], rewinding: bool) {
-        self.screener.attach(Features::default(), &[]);
+        self.screener.attach(Features::default(), &Hints::default());
         if rewinding {
             self.solver.clear();
         }
@@ -133,11 +137,11 @@ impl<'a> Walker<'a> {
         self.solver.revise(|member| keep[member], &Features::default(), &[]);
     }
 
-    /// Takes up a new working set, in which the ascending `suspects` are to be checked at every step.
-    pub(super) fn attach(&mut self, held: &WorkingSet<'a>, suspects: &[u32]) {
+    /// Takes up a new working set.
+    pub(super) fn attach(&mut self, held: &WorkingSet<'a>, hints: &Hints) {
         self.screener.attach(
             Features::new(self.shared.kernel, held.groups(), &self.shared.groups, &self.population),
-            suspects,
+            hints,
         );
         self.covered = vec![0; self.screener.pool().len()];
     }
@@ -155,8 +159,8 @@ impl<'a> Walker<'a> {
     pub(super) fn find_lambda_max(&mut self) -> f64 {
         self.lambda = self
             .penalty
-            .lambda_max(self.screener.cell_levels(&self.solver, self.penalty.ungrouped()));
-        self.screener.lambda_max = self.lambda;
+            .lambda_max(self.screener.null_levels(&self.solver, self.penalty.ungrouped()));
+        self.screener.start_at(self.lambda);
         self.lambda
     }
 
@@ -169,8 +173,13 @@ impl<'a> Walker<'a> {
     ) -> Result<Solved, Setback> {
         // The certificate divides by lambda, which must not round it above the tolerance.
         let tolerance = (tolerance * lambda).next_down().next_down();
-        let goal =
-            Goal { penalty: &self.penalty, lambda, tolerance, interrupt: self.shared.interrupt };
+        let goal = Goal {
+            penalty: &self.penalty,
+            lambda,
+            tolerance,
+            spare: room.saturating_sub(self.solver.bytes(0)),
+            interrupt: self.shared.interrupt,
+        };
         let sweeps = self.solver.sweeps;
         let mut joining = self.screener.select(&mut self.solver, &goal, self.lambda);
         let mut effort = Effort {
@@ -198,10 +207,7 @@ impl<'a> Walker<'a> {
             effort.violations += self.screener.width(&joining);
         };
         effort.sweeps = self.solver.sweeps - sweeps;
-        if let Penalty::ElasticNet(_) = self.penalty {
-            self.solver
-                .choose_updates(effort.sweeps, room.saturating_sub(self.solver.linear_bytes(0)));
-        }
+
         self.lambda = self.lambda.min(lambda);
         Ok(Solved { solution: self.solver.solution(), effort, lambda, evidence })
     }

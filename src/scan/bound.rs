@@ -5,8 +5,11 @@ use super::sketch::Layer;
 use crate::kernel::{Calls, Kernel, LIMBS};
 use crate::matrix::{Column, Groups, HeldGroup, Scaling, Status};
 
-/// The ranking looks this many steps ahead, along the line through as many steps back.
-const LOOK_AHEAD: usize = 4;
+/// Continues a value for each step of a batch a few steps further, along a straight line.
+pub(crate) fn look_ahead(path: &[f64]) -> f64 {
+    const STEPS: usize = 4;
+    2.0 * path[path.len() - 1] - path[path.len().saturating_sub(1 + STEPS)]
+}
 
 /// One group on its way through the layers.
 struct Open<'s> {
@@ -222,14 +225,13 @@ impl<'s> Bounder<'s> {
     fn heading(&self, group: &Open) -> f64 {
         let (steps, responses) = (self.steps(), self.query.sketches.len());
         let estimates = &self.estimates[group.offset..][..group.scalings.len() * self.stride()];
-        let ahead =
-            |path: &[f64]| 2.0 * path[steps - 1] - path[(steps - 1).saturating_sub(LOOK_AHEAD)];
+
         let squares = (0..responses).map(|response| {
             estimates
                 .chunks(steps)
                 .skip(response)
                 .step_by(responses)
-                .map(|path| ahead(path).powi(2))
+                .map(|path| look_ahead(path).powi(2))
                 .sum::<f64>()
         });
         if self.query.ungrouped { squares.fold(0.0, f64::max) } else { squares.sum() }.sqrt()

@@ -11,6 +11,7 @@ mod sketch;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use self::bound::look_ahead;
 pub(crate) use self::cluster::{Coordinator, Network, serve};
 pub(crate) use self::local::{LocalScanner, Reading};
 #[cfg(feature = "mpi")]

@@ -44,11 +44,31 @@ struct Sighting {
     level: f32,
     /// The lambda of that measurement.
     lambda: f32,
-    /// The rule's own note: the level at the null model, or the lambda down to which it stays zero.
+    /// The rule's own note: the level at the null model, the lambda down to which the group stays
+    /// zero, or zero once it has been active.
     note: f32,
     is_member: bool,
     /// Whether a scan could not clear it, so that it is always checked here.
     is_suspect: bool,
+    /// Whether the level was measured at the solution for that lambda, and not at a guess.
+    is_exact: bool,
+}
+
+impl Sighting {
+    fn record(&mut self, level: f64, lambda: f64, is_exact: bool) {
+        (self.level, self.lambda, self.is_exact) = (level as f32, lambda as f32, is_exact);
+    }
+}
+
+/// What a scan has told about the groups that are held after it.
+#[derive(Default)]
+pub(crate) struct Hints {
+    /// The estimated level of some groups at `lambda`, and a bound on that of the rest.
+    pub(crate) levels: Vec<(u32, f32)>,
+    pub(crate) rest: f32,
+    pub(crate) lambda: f64,
+    /// The groups to check at every step.
+    pub(crate) suspects: Vec<u32>,
 }
 
 /// The memory of a fit for each held column: its scaling, sighting, coverage and rank.
@@ -64,6 +84,8 @@ pub(crate) struct Screener<'a> {
     pub(crate) lambda_max: f64,
     /// The fastest that a level has been seen to rise, in units of the entry level's fall.
     drift: f64,
+    /// The most that a predicted level has lately been off, as a share of the safe level.
+    misjudged: f64,
     /// Multiplies the margins, after a scan has found them too narrow.
     pub(crate) caution: f64,
     /// The pool's groups that are no members but must be checked at this lambda.
@@ -81,6 +103,7 @@ impl<'a> Screener<'a> {
             null_norm: 0.0,
             lambda_max: 0.0,
             drift: 1.5,
+            misjudged: 0.0,
             caution: 1.0,
             watched,
         }
@@ -98,37 +121,57 @@ impl<'a> Screener<'a> {
         }
     }
 
-    /// Takes a new pool, of which nothing is known yet. `suspects` ascend.
-    pub(crate) fn attach(&mut self, pool: Features<'a>, suspects: &[u32]) {
-        let sighting = |id: usize| Sighting {
-            level: f32::INFINITY,
-            lambda: f32::INFINITY,
+    /// Takes a new pool, of which nothing is known but what a scan has `hinted` at.
+    pub(crate) fn attach(&mut self, pool: Features<'a>, hints: &Hints) {
+        let unknown = Sighting {
+            level: hints.rest,
+            lambda: hints.lambda as f32,
             note: f32::INFINITY,
             is_member: false,
-            is_suspect: suspects.binary_search(&(id as u32)).is_ok(),
+            is_suspect: false,
+            is_exact: false,
         };
-        self.sightings = pool.ids().map(sighting).collect();
+        self.sightings = vec![unknown; pool.len()];
+        for &(id, level) in &hints.levels {
+            pool.find(id as usize).inspect(|&index| self.sightings[index].level = level);
+        }
+        for &id in &hints.suspects {
+            pool.find(id as usize).inspect(|&index| self.sightings[index].is_suspect = true);
+        }
+        for (sighting, _) in
+            self.sightings.iter_mut().zip(pool.spans()).filter(|(_, span)| span.omega == 0.0)
+        {
+            sighting.level = f32::INFINITY;
+        }
         self.pool = pool;
     }
 
-    /// The exact level of every penalized cell in the pool, at the solver's anchor.
-    pub(crate) fn cell_levels(&self, solver: &Solver, ungrouped: bool) -> Vec<f64> {
-        let penalized: Vec<_> =
+    /// The level of the pool's penalized cells at the null model, exact for the highest.
+    pub(crate) fn null_levels(&self, solver: &Solver, ungrouped: bool) -> Vec<f64> {
+        const EXACT: usize = 512;
+        let mut order: Vec<_> =
             (0..self.pool.len()).filter(|&index| self.pool.spans()[index].omega > 0.0).collect();
-        let mut levels = Vec::new();
-        self.gradients(solver, &penalized, &solver.anchor().residual, |_, span, gradient| {
+        if order.len() > EXACT {
+            order.select_nth_unstable_by(EXACT, |&a, &b| {
+                self.sightings[b].level.total_cmp(&self.sightings[a].level)
+            });
+        }
+        let (highest, rest) = order.split_at(EXACT.min(order.len()));
+        let mut levels: Vec<_> =
+            rest.iter().map(|&index| f64::from(self.sightings[index].level)).collect();
+        self.gradients(solver, highest, &solver.anchor().residual, |span, gradient| {
             levels.extend(cell_levels(span, gradient, ungrouped));
         });
         levels
     }
 
-    /// Calls `visit` with the index, span and gradient of each of the pool's groups at `indices`.
+    /// Calls `visit` with the span and gradient of each of the pool's groups at `indices`.
     fn gradients<T: Real>(
         &self,
         solver: &Solver,
         indices: &[usize],
         residual: &[T],
-        mut visit: impl FnMut(usize, Span, &[f64]),
+        mut visit: impl FnMut(Span, &[f64]),
     ) {
         let problem = solver.problem();
         for some in indices.chunks(4096) {
@@ -137,7 +180,6 @@ impl<'a> Screener<'a> {
             for &index in some {
                 let span = self.pool.spans()[index];
                 visit(
-                    index,
                     span,
                     rest.split_off(..span.entries(problem.responses).len())
                         .expect("a gradient for each"),
@@ -155,7 +197,7 @@ impl<'a> Screener<'a> {
         residual: &[T],
     ) -> Vec<f64> {
         let mut levels = Vec::with_capacity(indices.len());
-        self.gradients(solver, indices, residual, |_, span, gradient| {
+        self.gradients(solver, indices, residual, |span, gradient| {
             levels.push(level(span, gradient, goal))
         });
         levels
@@ -169,8 +211,7 @@ impl<'a> Screener<'a> {
             sighting.is_member = member.is_some();
             if let Some((_, &span)) = member {
                 let gradient = &solver.anchor().gradient[span.entries(solver.problem().responses)];
-                (sighting.level, sighting.lambda) =
-                    (level(span, gradient, goal) as f32, lambda as f32);
+                sighting.record(level(span, gradient, goal), lambda, true);
             }
         }
     }
@@ -181,7 +222,7 @@ impl<'a> Screener<'a> {
         let others = self
             .sightings
             .iter()
-            .filter(|sighting| !sighting.is_member && sighting.level.is_finite());
+            .filter(|sighting| !sighting.is_member && sighting.level < f32::MAX);
         goal.penalty.entry_level(
             lambda.max(0.0),
             members.chain(others.map(|sighting| f64::from(sighting.level))),
@@ -198,6 +239,12 @@ impl<'a> Screener<'a> {
     /// The number of columns in the pool's groups at `indices`.
     pub(crate) fn width(&self, indices: &[usize]) -> usize {
         indices.iter().map(|&index| self.pool.spans()[index].columns().len()).sum()
+    }
+
+    /// Notes that the hints are for the null model, whose lambda has been found.
+    pub(crate) fn start_at(&mut self, lambda_max: f64) {
+        self.lambda_max = lambda_max;
+        self.sightings.iter_mut().for_each(|sighting| sighting.lambda = lambda_max as f32);
     }
 
     /// Makes the pool's groups at `joining` members of the solver.
@@ -217,7 +264,7 @@ impl<'a> Screener<'a> {
     ) -> Result<Evidence, Vec<usize>> {
         let mut evidence = Evidence::new(solver, goal, violation);
         let mut levels = Vec::with_capacity(self.watched.len());
-        self.gradients(solver, &self.watched, &solver.anchor().residual, |_, span, gradient| {
+        self.gradients(solver, &self.watched, &solver.anchor().residual, |span, gradient| {
             levels.push(level(span, gradient, goal));
             evidence.add_zero(
                 goal,
@@ -226,8 +273,14 @@ impl<'a> Screener<'a> {
             );
         });
         for (&index, &level) in self.watched.iter().zip(&levels) {
-            (self.sightings[index].level, self.sightings[index].lambda) =
-                (level as f32, goal.lambda as f32);
+            let sighting = &mut self.sightings[index];
+            if sighting.lambda == goal.lambda as f32 && !sighting.is_exact {
+                self.misjudged = self.misjudged.max(
+                    (level - f64::from(sighting.level)).abs()
+                        / goal.penalty.safe_level(goal.lambda),
+                );
+            }
+            sighting.record(level, goal.lambda, true);
         }
         evidence.entry_level = self.entry_level(solver, goal, goal.lambda, 1.0);
         if evidence.close(goal) <= goal.tolerance {

@@ -1,14 +1,21 @@
 //! The screening rules: each chooses the members for a new lambda.
 
-use super::{Screen, Screener};
+use super::{Screen, Screener, Sighting};
 use crate::matrix::Scaling;
 use crate::solver::{Goal, Solver};
 
 /// The default rule's margins below the entry level, in steps of lambda: for joining the members,
 /// for being checked exactly, and for staying a member while zero.
-const JOIN: f64 = 0.6;
-const WATCH: f64 = 2.0;
-const STAY: f64 = 3.0;
+const JOIN: f64 = 0.4;
+const WATCH: f64 = 1.5;
+const STAY: f64 = 1.5;
+
+/// Distances below a lambda: a step's worth, and that from which groups are checked exactly.
+#[derive(Clone, Copy)]
+struct Margins {
+    step: f64,
+    watch: f64,
+}
 
 impl<'a> Screener<'a> {
     /// Prepares the solver, whose anchor solves `previous`, for the goal: sets its warm start and
@@ -20,9 +27,18 @@ impl<'a> Screener<'a> {
         previous: f64,
     ) -> Vec<usize> {
         self.note_members(solver, goal, previous);
-        let extrapolated = self.rule != Screen::Hessian && solver.extrapolate(previous, goal);
+        let predicted = match self.rule {
+            Screen::Hessian => false,
+            Screen::Auto if solver.takes_newton_steps() => solver.follow_hessian(goal),
+            _ => solver.extrapolate(previous, goal),
+        };
+        let step =
+            (previous - goal.lambda).max(0.015 * goal.lambda) * if predicted { 1.0 } else { 2.0 };
+        // Wide enough for what the next prediction may miss, going by the last ones.
+        let watch = self.caution * f64::max(WATCH * step, 1.5 * self.misjudged * goal.lambda);
+        self.misjudged *= 0.8;
         let keep = match self.rule {
-            Screen::Auto => self.predicted_strong(solver, goal, previous, extrapolated),
+            Screen::Auto => self.predicted_strong(solver, goal, previous, Margins { step, watch }),
             Screen::None => vec![true; self.pool.len()],
             Screen::Safe | Screen::StrongBasic => self.by_null_model(solver, goal),
             Screen::GapSafe | Screen::LookAhead => self.gap_safe(solver, goal, previous),
@@ -40,12 +56,7 @@ impl<'a> Screener<'a> {
         }
         self.watched = match self.rule {
             Screen::Auto => {
-                let watch = self.margin_level(
-                    solver,
-                    goal,
-                    previous,
-                    WATCH * if extrapolated { 1.0 } else { 2.0 },
-                );
+                let watch = self.margin_level(solver, goal, previous, watch);
                 self.outsiders(|sighting| sighting.is_suspect || f64::from(sighting.level) >= watch)
             }
             Screen::LookAhead => self.outsiders(|sighting| {
@@ -58,9 +69,8 @@ impl<'a> Screener<'a> {
             .collect()
     }
 
-    /// The entry level `steps` steps of lambda ahead of the goal.
-    fn margin_level(&self, solver: &Solver, goal: &Goal, previous: f64, steps: f64) -> f64 {
-        let margin = self.caution * steps * (previous - goal.lambda).max(0.015 * goal.lambda);
+    /// The entry level at `margin` below the goal's lambda.
+    fn margin_level(&self, solver: &Solver, goal: &Goal, previous: f64, margin: f64) -> f64 {
         self.entry_level(solver, goal, goal.lambda - margin, (goal.lambda / previous).min(1.0))
     }
 
@@ -69,37 +79,34 @@ impl<'a> Screener<'a> {
     /// steps away. Those that are due are measured at the predicted solution, and judged by that.
     fn predicted_strong(
         &mut self,
-        solver: &Solver,
+        solver: &mut Solver,
         goal: &Goal,
         previous: f64,
-        extrapolated: bool,
+        margins: Margins,
     ) -> Vec<bool> {
-        let doubt = if extrapolated { 1.0 } else { 2.0 };
-        let watch = self.margin_level(solver, goal, previous, WATCH * doubt);
-        let rate =
-            self.entry_level(solver, goal, goal.lambda, goal.lambda / previous) / goal.lambda;
-        let reach = self.caution * self.drift * rate;
-        let due = self.outsiders(|sighting| {
-            sighting.level.is_infinite()
-                || f64::from(sighting.level) + reach * (f64::from(sighting.lambda) - goal.lambda)
-                    >= watch
-        });
-        let levels = self.levels(solver, goal, &due, &solver.predicted_residual(goal));
+        let watch = self.margin_level(solver, goal, previous, margins.watch);
+        let rate = self.margin_level(solver, goal, previous, 0.0) / goal.lambda;
+        let fall = |sighting: &Sighting| rate * (f64::from(sighting.lambda) - goal.lambda).abs();
+        let reach = self.caution * self.drift;
+        let due =
+            self.outsiders(|sighting| f64::from(sighting.level) + reach * fall(sighting) >= watch);
+        let predicted = solver.predicted_residual(goal);
         let mut fastest: f64 = 0.0;
-        for (&index, level) in due.iter().zip(levels) {
+        for (&index, level) in due.iter().zip(self.levels(solver, goal, &due, &predicted)) {
             let sighting = &mut self.sightings[index];
-            let fall = rate * (f64::from(sighting.lambda) - goal.lambda);
-            if fall > 2.0 * rate * (previous - goal.lambda).abs() && level.is_finite() {
-                fastest = fastest.max((level - f64::from(sighting.level)) / fall);
+            if fall(sighting) > 2.0 * rate * margins.step && level.is_finite() {
+                fastest = fastest.max((level - f64::from(sighting.level)) / fall(sighting));
             }
-            (sighting.level, sighting.lambda) = (level as f32, goal.lambda as f32);
+            sighting.record(level, goal.lambda, false);
         }
-        self.drift = (0.95 * self.drift).max(1.1 * fastest).max(1.2);
-        let [join, stay] =
-            [JOIN * doubt, STAY].map(|steps| self.margin_level(solver, goal, previous, steps));
+        self.drift = (0.95 * self.drift).max(1.2 * fastest).max(1.0);
+        let [join, stay] = [JOIN, STAY]
+            .map(|steps| self.margin_level(solver, goal, previous, steps * margins.step));
         self.sightings
             .iter()
-            .map(|s| f64::from(s.level) >= if s.is_member { stay } else { join })
+            .map(|sighting| {
+                f64::from(sighting.level) >= if sighting.is_member { stay } else { join }
+            })
             .collect()
     }
 
@@ -112,13 +119,13 @@ impl<'a> Screener<'a> {
         wanted: impl Fn(f64) -> bool,
     ) {
         let stale = self.outsiders(|sighting| {
-            sighting.lambda != previous as f32 && wanted(f64::from(sighting.note))
+            !(sighting.is_exact && sighting.lambda == previous as f32)
+                && wanted(f64::from(sighting.note))
         });
         for (&index, level) in
             stale.iter().zip(self.levels(solver, goal, &stale, &solver.anchor().residual))
         {
-            (self.sightings[index].level, self.sightings[index].lambda) =
-                (level as f32, previous as f32);
+            self.sightings[index].record(level, previous, true);
         }
     }
 
@@ -134,23 +141,27 @@ impl<'a> Screener<'a> {
     }
 
     /// The strong set, less those whose gradient after a Newton step stays clear of the entry level.
-    /// Groups that were members stay, as the paper keeps the ever-active set.
+    /// Groups that were ever nonzero stay.
     fn hessian(&mut self, solver: &mut Solver, goal: &Goal, previous: f64) -> Vec<bool> {
         /// The share of the strong rule's allowance that is added to the estimate.
         const INFLATION: f64 = 0.01;
         let mut keep = self.strong(solver, goal, previous);
         solver.follow_hessian(goal);
+        let predicted = solver.predicted_residual(goal);
         let strong: Vec<_> = (0..keep.len()).filter(|&index| keep[index]).collect();
         let threshold =
             goal.penalty.safe_level(goal.lambda - INFLATION * (previous - goal.lambda).abs());
-        for (&index, level) in
-            strong.iter().zip(self.levels(solver, goal, &strong, &solver.predicted_residual(goal)))
-        {
+        for (&index, level) in strong.iter().zip(self.levels(solver, goal, &strong, &predicted)) {
             keep[index] = level >= threshold;
+        }
+        for member in (0..solver.members().len()).filter(|&member| solver.is_nonzero(member)) {
+            self.pool
+                .find(solver.members().id(member))
+                .inspect(|&index| self.sightings[index].note = 0.0);
         }
         keep.iter()
             .zip(&self.sightings)
-            .map(|(&keep, sighting)| keep || sighting.is_member)
+            .map(|(&keep, sighting)| keep || sighting.note == 0.0)
             .collect()
     }
 

@@ -11,37 +11,48 @@ use crate::kernel::Kernel;
 pub(super) struct Anderson {
     results: VecDeque<Iterate>,
     steps: VecDeque<Vec<f64>>,
+    /// Each step's products with those before it and itself.
+    products: VecDeque<VecDeque<f64>>,
 }
 
 impl Anderson {
+    /// The sweeps that are always remembered.
     pub(super) const MEMORY: usize = 5;
+    /// Those that are remembered where there is room. An ill-conditioned problem has many slow
+    /// directions, and it takes a sweep to see each.
+    const LONG_MEMORY: usize = 24;
 
-    /// Records a sweep, and returns a guess once there are two.
+    /// Records a sweep, and returns a guess once there are two. `spare` bytes lengthen the memory.
     pub(super) fn extrapolate(
         &mut self,
         kernel: Kernel,
-        from: &Iterate,
-        to: &Iterate,
+        [from, to]: [&Iterate; 2],
+        spare: usize,
     ) -> Option<Iterate> {
-        if self.results.len() == Self::MEMORY {
+        let bytes = size_of_val(&*to.shift) + 2 * size_of_val(&*to.beta) + 1;
+        if self.results.len() >= (Self::MEMORY + spare / 2 / bytes).min(Self::LONG_MEMORY) {
             self.results.pop_front();
             self.steps.pop_front();
+            self.products.pop_front();
+            self.products.iter_mut().for_each(|row| _ = row.pop_front());
         }
         let coefficients = |at: &Iterate| [at.beta.as_slice(), &at.gamma].concat();
-        self.steps.push_back(
-            coefficients(to).iter().zip(coefficients(from)).map(|(to, from)| to - from).collect(),
+        let step: Vec<f64> =
+            coefficients(to).iter().zip(coefficients(from)).map(|(to, from)| to - from).collect();
+        self.products.push_back(
+            self.steps.iter().chain([&step]).map(|other| kernel.dot(other, &step)).collect(),
         );
+        self.steps.push_back(step);
         self.results.push_back(to.clone());
         let size = self.steps.len();
         if size < 2 {
             return None;
         }
-        let mut gram = vec![0.0; size * size];
-        for (i, j) in (0..size).flat_map(|i| (0..=i).map(move |j| (i, j))) {
-            gram[i * size + j] = kernel.dot(&self.steps[i], &self.steps[j]);
-        }
+        let mut factor = Cholesky::new(kernel);
+        factor
+            .extend(self.products.iter().map(|row| row.iter().copied().collect()).collect(), 1e-10);
         let mut weights = vec![1.0; size];
-        Cholesky::of(kernel, &gram, size, 1e-10).solve(&mut weights);
+        factor.solve(&mut weights);
         let total: f64 = weights.iter().sum();
         let earlier: Vec<_> = self
             .results

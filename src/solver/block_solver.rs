@@ -1,9 +1,12 @@
 //! The elastic net on one block's Gram matrix: coordinate descent, with Newton steps where it crawls.
 
 use faer::{Mat, Side};
+use rand::SeedableRng;
+use rand::seq::SliceRandom;
+use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::blocks::Block;
-use super::cholesky::SupportFactor;
+use super::newton::{Newton, Term};
 use crate::kernel::Kernel;
 use crate::penalty::{Cell, ElasticNet, Shape, Span, minimize_rotated};
 
@@ -136,7 +139,7 @@ impl<'s> BlockSolver<'s> {
                     || self.scalar_pass(),
                 )
             } else {
-                self.group_pass()
+                self.group_pass(pass)
             };
             // The one update of a lone group is exact.
             if moved <= target || (self.spans.len() == 1 && !self.net.ungrouped) {
@@ -167,10 +170,15 @@ impl<'s> BlockSolver<'s> {
         moved
     }
 
-    fn group_pass(&mut self) -> f64 {
+    /// Later passes go in a shuffled order. Where all columns share a factor, any fixed one crawls.
+    fn group_pass(&mut self, pass: usize) -> f64 {
+        let mut order: Vec<_> = (0..self.spans.len()).collect();
+        if pass > 2 {
+            order.shuffle(&mut Xoshiro256PlusPlus::seed_from_u64(pass as u64));
+        }
         let mut moved = 0.0;
-        let mut pull = Vec::new();
-        for group in 0..self.spans.len() {
+        let (mut pull, mut beta) = (Vec::new(), Vec::new());
+        for group in order {
             for cell in Cell::of(self.spans[group], self.responses, self.net.ungrouped) {
                 let (lasso, ridge) = self.net.weights(self.lambda, cell.span.omega);
                 let places = cell
@@ -181,10 +189,12 @@ impl<'s> BlockSolver<'s> {
                 pull.extend(
                     places.clone().map(|(column, response)| self.gradient_at(column, response)),
                 );
-                let beta: Vec<f64> = places
-                    .clone()
-                    .map(|(column, response)| self.beta[column * self.responses + response])
-                    .collect();
+                beta.clear();
+                beta.extend(
+                    places
+                        .clone()
+                        .map(|(column, response)| self.beta[column * self.responses + response]),
+                );
                 if beta.iter().all(|&beta| beta == 0.0)
                     && self.kernel.dot(&pull, &pull) <= lasso * lasso
                 {
@@ -249,69 +259,37 @@ impl<'s> BlockSolver<'s> {
         }
     }
 
-    /// Minimizes over the nonzero coefficients with their signs held, dropping each that reaches zero.
     fn newton(&mut self) {
-        let ridge = self.net.weights(self.lambda, 1.0).1;
-        // The ridge weight falls along the path. Until it is far off, the line search makes up for it.
-        let kept =
-            self.block.newton.take().filter(|(_, old)| (0.8 * old..=1.25 * old).contains(&ridge));
-        let (mut factor, factored_ridge) =
-            kept.unwrap_or_else(|| (SupportFactor::new(self.kernel), ridge));
-        loop {
-            let support: Vec<_> =
-                (0..self.width()).filter(|&column| self.beta[column] != 0.0).collect();
-            factor.follow(&support, |keys, new| {
-                let column = |last: usize| {
-                    let row = self.block.row(keys[last]);
-                    let mut entries: Vec<f64> =
-                        keys[..=last].iter().map(|&key| f64::from(row[key])).collect();
-                    entries[last] += factored_ridge * self.spans[keys[last]].omega;
-                    entries
-                };
-                (keys.len() - new..keys.len()).map(column).collect()
-            });
-            if !self.newton_step(&factor) {
-                break;
-            }
-        }
-        self.block.newton = Some((factor, factored_ridge));
-    }
-
-    /// Returns whether the step ended early, at a coefficient that became zero.
-    fn newton_step(&mut self, factor: &SupportFactor) -> bool {
-        let keys = factor.keys();
-        let weights = |column: usize| self.net.weights(self.lambda, self.spans[column].omega);
-        let slack = |&column: &usize| {
-            let ((lasso, ridge), beta) = (weights(column), self.beta[column]);
-            self.gradient_at(column, 0) - lasso.copysign(beta) - ridge * beta
-        };
-        let slacks: Vec<f64> = keys.iter().map(slack).collect();
-        let mut direction = slacks.clone();
-        factor.solve(&mut direction);
-
-        let mut product = vec![0.0; self.width()];
-        keys.iter().zip(&direction).for_each(|(&column, &d)| {
-            self.kernel.axpy(d as f32, self.block.row(column), &mut product)
+        let mut newton = Newton::renew(
+            self.block.newton.take(),
+            self.kernel,
+            self.net.weights(self.lambda, 1.0).1,
+        );
+        let support: Vec<_> =
+            (0..self.width()).filter(|&column| self.beta[column] != 0.0).collect();
+        let ridge = newton.ridge;
+        newton.follow(&support, |keys, new| {
+            let column = |last: usize| {
+                let row = self.block.row(keys[last]);
+                let mut entries: Vec<f64> =
+                    keys[..=last].iter().map(|&key| f64::from(row[key])).collect();
+                entries[last] += ridge * self.spans[keys[last]].omega;
+                entries
+            };
+            (keys.len() - new..keys.len()).map(column).collect()
         });
-        let curvature: f64 = keys
-            .iter()
-            .zip(&direction)
-            .map(|(&c, d)| d * (f64::from(product[c]) + weights(c).1 * d))
-            .sum();
-        let best = self.kernel.dot(&slacks, &direction) / curvature;
-        if !(best > 0.0 && best.is_finite()) {
-            return false;
+        let term = |&column: &usize| {
+            Term::new(
+                self.net,
+                self.lambda,
+                self.spans[column].omega,
+                self.beta[column],
+                self.gradient_at(column, 0),
+            )
+        };
+        for (column, value) in newton.minimize(newton.keys().iter().map(term).collect()) {
+            self.assign(column, 0, value);
         }
-        let crossings = keys
-            .iter()
-            .zip(&direction)
-            .filter(|&(&c, d)| self.beta[c] * d < 0.0 && weights(c).0 > 0.0);
-        let first =
-            crossings.map(|(&c, d)| (-self.beta[c] / d, c)).min_by(|a, b| a.0.total_cmp(&b.0));
-        let blocked = first.filter(|&(length, _)| length < best);
-        let length = blocked.map_or(best, |(length, _)| length);
-        keys.iter().zip(&direction).for_each(|(&column, d)| self.beta[column] += length * d);
-        self.kernel.axpy(length as f32, &product, &mut self.taken);
-        blocked.inspect(|&(_, column)| self.beta[column] = 0.0).is_some()
+        self.block.newton = Some(newton);
     }
 }

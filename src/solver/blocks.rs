@@ -8,8 +8,8 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::block_solver::Spectrum;
-use super::cholesky::SupportFactor;
 use super::metric::{Metric, Projected};
+use super::newton::Newton;
 use crate::matrix::Features;
 
 /// The most columns in a block of the naive updates. Cutting leaves about 64 on average.
@@ -25,8 +25,8 @@ pub(super) struct Block {
     pub(super) gram: Vec<f32>,
     /// The eigendecomposition of each group of several columns, once it was needed.
     pub(super) spectra: Vec<Option<Box<Spectrum>>>,
-    /// The factor for Newton steps, and the ridge weight that it includes.
-    pub(super) newton: Option<(SupportFactor, f64)>,
+    /// Keyed by column.
+    pub(super) newton: Option<Newton>,
 }
 
 impl Block {
@@ -36,7 +36,7 @@ impl Block {
 
     pub(super) fn bytes(&self) -> usize {
         let spectra: usize = self.spectra.iter().flatten().map(|spectrum| spectrum.bytes()).sum();
-        let factor = self.newton.as_ref().map_or(0, |(factor, _)| 6 * factor.keys().len().pow(2));
+        let factor = self.newton.as_ref().map_or(0, Newton::bytes);
         size_of_val(&*self.gram) + spectra + factor
     }
 }
@@ -129,8 +129,8 @@ impl Builder<'_> {
                 }
             }
             block.newton = old.newton.take();
-            if let Some((factor, _)) = &mut block.newton {
-                factor.retain(|key| {
+            if let Some(newton) = &mut block.newton {
+                newton.retain(|key| {
                     known.binary_search_by_key(&key, |&(_, was)| was).ok().map(|i| known[i].0)
                 });
             }

@@ -11,7 +11,7 @@ use super::metric::{Metric, Projected};
 use super::problem::Problem;
 use super::sweep::Sweeper;
 use super::{Algorithm, Goal};
-use crate::matrix::tiles;
+use crate::matrix::{Features, tiles};
 use crate::penalty::{Penalty, Shape, worse};
 
 /// The largest change in a linear predictor that the quadratic model of a GLM is trusted for.
@@ -94,18 +94,37 @@ pub(super) struct Context<'s> {
     pub(super) problem: &'s Problem<'s>,
     pub(super) metric: &'s Metric,
     pub(super) anchor: &'s Anchor,
+    pub(super) members: &'s Features<'s>,
     pub(super) columns: Projected<'s>,
     pub(super) shape: Shape<'s>,
     pub(super) penalty: &'s Penalty,
     pub(super) lambda: f64,
 }
 
+/// How hard a descent is to try.
+#[derive(Clone, Copy)]
+pub(super) struct Effort {
+    /// The share of the tolerance that its own estimate of the violation must get below.
+    pub(super) aim: f64,
+    /// The sweeps that this lambda has had already.
+    pub(super) sweeps: usize,
+}
+
 /// Where a descent ended.
 pub(super) struct Arrival {
     pub(super) at: Iterate,
     pub(super) sweeps: usize,
-    /// Whether it ended because the metric served it badly.
-    pub(super) misled: bool,
+    pub(super) ending: Ending,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Ending {
+    /// It expects to have reached the goal.
+    Satisfied,
+    /// It has gone as far as one anchor serves.
+    Spent,
+    /// The metric served it badly.
+    Misled,
 }
 
 impl Context<'_> {
@@ -198,6 +217,7 @@ impl Context<'_> {
         algorithm: Algorithm,
         start: Iterate,
         goal: &Goal,
+        effort: Effort,
     ) -> Arrival {
         let by_coordinates = algorithm == Algorithm::CoordinateDescent;
         let max_sweeps = match (by_coordinates, self.problem.quadratic) {
@@ -207,7 +227,7 @@ impl Context<'_> {
         };
         let (mut anderson, mut momentum) = (Anderson::default(), Momentum::default());
         let mut point = self.evaluate(start);
-        let (mut target, mut previous) = (0.8 * goal.tolerance, f64::INFINITY);
+        let (mut target, mut previous) = (effort.aim * goal.tolerance, f64::INFINITY);
         for sweeps in 1..=max_sweeps {
             let swept = if by_coordinates {
                 sweeper.coordinates(self, &point, target)
@@ -226,7 +246,11 @@ impl Context<'_> {
                 } else {
                     next.at
                 };
-                return Arrival { at: self.backtrack(point, &downhill).at, sweeps, misled: true };
+                return Arrival {
+                    at: self.backtrack(point, &downhill).at,
+                    sweeps,
+                    ending: Ending::Misled,
+                };
             }
             // A sweep meets the violations that the sweep before it left, and leaves smaller ones.
             let rate = if sweeps == 1 { 0.5 } else { (swept.violation / previous).clamp(0.3, 1.0) };
@@ -235,7 +259,7 @@ impl Context<'_> {
             match algorithm {
                 Algorithm::CoordinateDescent if !swept.complete || !done => {
                     if let Some(guess) =
-                        anderson.extrapolate(self.problem.kernel, &point.at, &next.at)
+                        anderson.extrapolate(self.problem.kernel, [&point.at, &next.at], goal.spare)
                     {
                         let guess = self.evaluate(self.conform(&next.at.beta, guess));
                         if self.rise(&next, &guess).0 < 0.0 {
@@ -251,13 +275,21 @@ impl Context<'_> {
                 _ => {}
             }
             point = next;
+            if by_coordinates {
+                sweeper.consider_newton(self, &point.at.beta, effort.sweeps + sweeps, goal.spare);
+            }
             let strayed = !self.problem.quadratic
                 && point.at.shift.iter().any(|shift| f64::from(shift.abs()) > 4.0 * TRUST_RADIUS);
             if done || strayed || goal.interrupted() {
-                return Arrival { at: point.at, sweeps, misled: false };
+                let reached = done && target <= effort.aim * goal.tolerance;
+                return Arrival {
+                    at: point.at,
+                    sweeps,
+                    ending: if reached { Ending::Satisfied } else { Ending::Spent },
+                };
             }
         }
-        Arrival { at: point.at, sweeps: max_sweeps, misled: true }
+        Arrival { at: point.at, sweeps: max_sweeps, ending: Ending::Misled }
     }
 }
 

@@ -3,7 +3,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::acceleration::Anderson;
-use super::blocks::{BLOCK_COLUMNS, Block};
+use super::blocks::BLOCK_COLUMNS;
+use super::newton::Newton;
+use super::sweep::Sweeper;
 use super::{Solver, Updates};
 use crate::matrix::Features;
 
@@ -70,6 +72,9 @@ impl<'a> Solver<'a> {
         for beta in earlier.map(|at| &mut at.beta).chain([&mut self.anchor.beta]) {
             rearrange(beta, &origins, responses, std::iter::repeat(0.0));
         }
+        if members.len() == 0 {
+            self.sweeper = Sweeper::new();
+        }
         self.members = members;
         self.blocks_outdated = true;
     }
@@ -119,45 +124,24 @@ impl<'a> Solver<'a> {
     /// The memory for each member column in a block of the naive updates, with `free` unpenalized terms.
     pub(crate) const fn column_bytes(free: usize, responses: usize) -> usize {
         // Operands and their copies, the coefficient vectors of a descent, and the Gram row with its factor.
-        256 + 16 * free + 8 * (2 * Anderson::MEMORY + 12) * responses + 7 * BLOCK_COLUMNS
+        200 + 16 * free + 8 * (2 * Anderson::MEMORY + 10) * responses + 5 * BLOCK_COLUMNS
     }
 
     /// The memory that the members would take with `more` columns.
     pub(crate) fn bytes(&self, more: usize) -> usize {
         let width = self.members.width() + more;
-        let wide = self.sweeper.blocks.iter().filter(|block| block.columns.len() > BLOCK_COLUMNS);
         let matrices = match self.updates {
-            Updates::Covariance => Self::gram_bytes(width),
-            _ => 2 * wide.map(Block::bytes).sum::<usize>(),
+            // The Gram matrix, its successor while that is made, and its factor.
+            Updates::Covariance => 8 * width * width + Newton::bytes_for(width),
+            _ => self
+                .sweeper
+                .blocks
+                .iter()
+                .filter(|block| block.columns.len() > BLOCK_COLUMNS)
+                .map(|block| 2 * block.bytes())
+                .sum(),
         };
-        self.linear_bytes(more) + matrices + self.history.bytes()
-    }
-
-    /// The part of that which grows in proportion to the columns.
-    pub(crate) fn linear_bytes(&self, more: usize) -> usize {
-        (self.members.width() + more)
-            * Self::column_bytes(self.problem.free.len(), self.problem.responses)
-    }
-
-    /// A full Gram matrix, its successor while that is made, and its factor.
-    const fn gram_bytes(width: usize) -> usize {
-        14 * width * width
-    }
-
-    /// For [`Updates::Auto`], chooses between the updates, given the `sweeps` that the last step took
-    /// and the memory there is to `spare`.
-    pub(crate) fn choose_updates(&mut self, sweeps: usize, spare: usize) {
-        let width = self.members.width();
-        if self.updates != Updates::Auto || self.problem.responses > 1 || width > self.members.len()
-        {
-            return;
-        }
-        // Measured: the Gram matrix and its factor pay once a step takes a sweep for every so many columns.
-        let columns_per_sweep = if self.problem.quadratic { 60 } else { 15 };
-        let pays = self.covariance || sweeps * columns_per_sweep > width && sweeps > 8;
-        let covariance = pays && Self::gram_bytes(width + width / 8) <= spare && width <= 4000;
-        self.blocks_outdated |= covariance != self.covariance;
-        self.covariance = covariance;
+        width * Self::column_bytes(self.problem.free.len(), self.problem.responses) + matrices
     }
 }
 

@@ -12,6 +12,7 @@ mod descent;
 mod local;
 mod members;
 mod metric;
+mod newton;
 mod problem;
 mod sweep;
 mod warm_start;
@@ -20,8 +21,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use serde::Serialize;
 
-use self::blocks::{BLOCK_COLUMNS, Builder};
-use self::descent::{Anchor, Context, Iterate};
+use self::descent::{Anchor, Arrival, Context, Effort, Ending, Iterate};
 pub(crate) use self::members::Solution;
 use self::metric::{Metric, Projected};
 pub(crate) use self::problem::{Problem, Unpenalized};
@@ -48,7 +48,7 @@ pub enum Algorithm {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub enum Updates {
-    /// Naive, unless the sweeps come to cost more than the full Gram matrix would.
+    /// Covariance updates while the columns in play fit in one block, and naive ones from then on.
     #[default]
     Auto,
     /// Through the residual, a block of neighbouring columns at a time.
@@ -63,6 +63,8 @@ pub(crate) struct Goal<'s> {
     pub(crate) lambda: f64,
     /// The largest violation to accept, not divided by lambda.
     pub(crate) tolerance: f64,
+    /// The memory that may go to speeding things up.
+    pub(crate) spare: usize,
     pub(crate) interrupt: &'s AtomicBool,
 }
 
@@ -71,6 +73,8 @@ impl Goal<'_> {
         self.interrupt.load(Ordering::Relaxed)
     }
 }
+
+const BOLDEST_AIM: f64 = 0.8;
 
 pub(crate) struct Solver<'a> {
     problem: Problem<'a>,
@@ -87,8 +91,9 @@ pub(crate) struct Solver<'a> {
     sweeper: Sweeper,
     /// Whether the blocks were made for other members.
     blocks_outdated: bool,
-    /// Whether all members form one block.
-    covariance: bool,
+    /// The share of the tolerance that a descent aims for. Its estimate of the violation is hopeful
+    /// where convergence is slow, and this learns by how much.
+    aim: f64,
     /// The sweeps so far.
     pub(crate) sweeps: usize,
 }
@@ -115,7 +120,7 @@ impl<'a> Solver<'a> {
             loadings: Vec::new(),
             sweeper: Sweeper::new(),
             blocks_outdated: false,
-            covariance: updates == Updates::Covariance,
+            aim: BOLDEST_AIM,
             sweeps: 0,
         }
     }
@@ -154,7 +159,7 @@ impl<'a> Solver<'a> {
         const PATIENCE: usize = 12;
         const MAX_DESCENTS: usize = 500;
         let (mut best, mut idle, mut misled) = (f64::INFINITY, 0, false);
-        let mut violation = self.violation(goal);
+        let (mut violation, first_sweep) = (self.violation(goal), self.sweeps);
         for _ in 0..MAX_DESCENTS {
             if violation <= goal.tolerance
                 || !violation.is_finite()
@@ -164,8 +169,15 @@ impl<'a> Solver<'a> {
                 break;
             }
             self.review_metric(misled);
-            misled = self.descend(goal);
-            violation = self.violation(goal);
+            let effort = Effort { aim: self.aim, sweeps: self.sweeps - first_sweep };
+            let ending = self.descend(goal, effort);
+            (misled, violation) = (ending == Ending::Misled, self.violation(goal));
+            if ending == Ending::Satisfied {
+                let margin = goal.tolerance / violation;
+                self.aim = (self.aim
+                    * if margin < 1.0 { 0.7 * margin.max(0.3) } else { margin.sqrt().min(1.3) })
+                .clamp(1e-3, BOLDEST_AIM);
+            }
             (best, idle) = if violation < 0.9 * best { (violation, 0) } else { (best, idle + 1) };
         }
         self.start = None;
@@ -184,38 +196,46 @@ impl<'a> Solver<'a> {
             self.loadings = self.metric.loadings(&self.problem, &self.members.all_operands());
             self.sweeper.blocks.clear();
             self.blocks_outdated = true;
-            self.history.forget_hessian();
+            self.sweeper.newton = None;
         }
     }
 
-    /// One descent, to a new anchor. Returns whether the metric served it badly.
-    fn descend(&mut self, goal: &Goal) -> bool {
-        let operands = self.members.all_operands();
-        let columns = Projected { operands: &operands, loadings: &self.loadings };
+    /// One descent, to a new anchor.
+    fn descend(&mut self, goal: &Goal, effort: Effort) -> Ending {
         if std::mem::take(&mut self.blocks_outdated)
             && self.algorithm == Algorithm::CoordinateDescent
         {
-            let limit = if self.covariance { usize::MAX } else { BLOCK_COLUMNS };
-            let builder = Builder { members: &self.members, columns, metric: &self.metric, limit };
-            self.sweeper.blocks = builder.rebuild(std::mem::take(&mut self.sweeper.blocks));
+            let updates = self.updates;
+            self.with_context(goal, |context, sweeper| sweeper.rebuild_blocks(context, updates));
         }
         let start = self.start.take().unwrap_or_else(|| Iterate::at(&self.anchor));
-        let shape = Shape { spans: self.members.spans(), responses: self.problem.responses };
-        let (problem, metric, anchor) = (&self.problem, &self.metric, &self.anchor);
+        let algorithm = self.algorithm;
+        let Arrival { at, sweeps, ending } = self.with_context(goal, |context, sweeper| {
+            context.descend(sweeper, algorithm, start, goal, effort)
+        });
+        self.sweeps += sweeps;
+        (self.anchor.beta, self.anchor.gamma) = (at.beta, at.gamma);
+        self.anchor.compute(&self.problem, &self.members.all_operands());
+        ending
+    }
+
+    fn with_context<R>(
+        &mut self,
+        goal: &Goal,
+        work: impl FnOnce(&Context, &mut Sweeper) -> R,
+    ) -> R {
+        let operands = self.members.all_operands();
         let context = Context {
-            problem,
-            metric,
-            anchor,
-            columns,
-            shape,
+            problem: &self.problem,
+            metric: &self.metric,
+            anchor: &self.anchor,
+            members: &self.members,
+            columns: Projected { operands: &operands, loadings: &self.loadings },
+            shape: Shape { spans: self.members.spans(), responses: self.problem.responses },
             penalty: goal.penalty,
             lambda: goal.lambda,
         };
-        let arrival = context.descend(&mut self.sweeper, self.algorithm, start, goal);
-        self.sweeps += arrival.sweeps;
-        (self.anchor.beta, self.anchor.gamma) = (arrival.at.beta, arrival.at.gamma);
-        self.anchor.compute(&self.problem, &operands);
-        arrival.misled
+        work(&context, &mut self.sweeper)
     }
 }
 

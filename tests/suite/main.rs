@@ -1,9 +1,16 @@
 //! Integration tests: the real binary in a scratch folder, and the public library.
 
+mod cluster;
 mod genotypes;
+mod library;
 mod manual;
+mod optimality;
+mod paths;
 mod peers;
 mod precision;
 mod reference;
+mod refusals;
 mod scoring;
+mod selection;
+mod study;
 mod tables;

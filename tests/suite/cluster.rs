@@ -1,0 +1,253 @@
+//! Runs that are killed, signalled, short of memory or disk, or spread over ranks.
+
+use std::process::{Child, Stdio};
+use std::time::{Duration, Instant};
+
+use rand::{RngExt, SeedableRng};
+
+use crate::optimality::LASSO;
+use crate::study::{FILES, Fitted, Study, printed};
+
+const PATH: &str = "--pheno-name y1 --n-lambda 30 --lambda-min-ratio 0.2 --tol 1e-5";
+
+/// A study, and flags with so little memory that it takes many passes and writes many checkpoints.
+fn slow_study() -> (Study, String) {
+    let study = Study::new(1500, 9000);
+    let flags = study.cramped(PATH, 2);
+    (study, flags)
+}
+
+fn start(study: &Study, flags: &str) -> Child {
+    study
+        .riata(&format!("fit {FILES} {flags} --out run --resume"))
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap()
+}
+
+fn signal(study: &Study, name: &str, child: &Child) {
+    assert!(
+        study
+            .command("sh", "-c")
+            .arg(format!("kill -{name} {}", child.id()))
+            .status()
+            .unwrap()
+            .success()
+    );
+}
+
+/// Starts a run and pauses it once it has a checkpoint.
+fn paused_at_checkpoint(study: &Study, flags: &str) -> Child {
+    let mut child = start(study, flags);
+    while !study.path("run/checkpoint.bin").exists() {
+        assert!(child.try_wait().unwrap().is_none(), "{:?}", child.wait_with_output());
+        std::thread::sleep(Duration::from_millis(1));
+    }
+    signal(study, "STOP", &child);
+    child
+}
+
+fn finish(study: &Study, flags: &str) -> (Fitted, String) {
+    let text = printed(&start(study, flags).wait_with_output().unwrap(), 0, flags);
+    (Fitted::read(&study.path("run")), text)
+}
+
+#[test]
+fn a_run_that_is_killed_at_random_moments_resumes_to_the_same_path() {
+    let (study, slow) = slow_study();
+    let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1);
+    let kills = std::env::var("RIATA_TEST_KILLS").map_or(4, |count| count.parse().unwrap());
+    let others = study
+        .cramped("--pheno-name y1,case --cv 2 --n-lambda 10 --lambda-min-ratio 0.45 --tol 1e-5", 4);
+    for flags in [&slow, &others] {
+        let started = Instant::now();
+        let whole = study.fit(flags);
+        let duration = started.elapsed();
+        for kill in 0..kills / 2 {
+            let mut child = start(&study, flags);
+            std::thread::sleep(duration.mul_f64(rng.random()));
+            child.kill().unwrap();
+            child.wait().unwrap();
+            finish(&study, &format!("{flags} --threads {}", 1 + kill % 3))
+                .0
+                .assert_same_path(&whole, 1e-4);
+            std::fs::remove_dir_all(study.path("run")).unwrap();
+        }
+    }
+}
+
+#[test]
+fn a_signal_leaves_a_checkpoint_that_only_the_same_fit_resumes() {
+    let (study, slow) = slow_study();
+    for name in ["TERM", "INT", "USR1"] {
+        let _ = std::fs::remove_dir_all(study.path("run"));
+        let child = paused_at_checkpoint(&study, &slow);
+        study.refuse(&format!("fit {FILES} {slow} --out run --resume"), 1, &["another riata"]);
+        signal(&study, name, &child);
+        signal(&study, "CONT", &child);
+        assert!(printed(&child.wait_with_output().unwrap(), 75, name).contains("--resume"));
+    }
+    study.refuse(&format!("fit {FILES} {slow} --out run"), 1, &["unfinished", "--resume"]);
+    study.refuse(
+        &format!("fit {FILES} {slow} --alpha 0.5 --out run --resume"),
+        1,
+        &["--alpha was 1.0 and is 0.5"],
+    );
+    let table = study.read("c.pheno");
+    study.edit("y1", |i, row| if i == 9 { "0".into() } else { row.text("y1").into() });
+    study.refuse(&format!("fit {FILES} {slow} --out run --resume"), 1, &["--pheno was c.pheno"]);
+    study.write("c.pheno", table);
+
+    let (resumed, text) = finish(&study, PATH);
+    assert!(text.contains("Resuming"), "{text}");
+    resumed.assert_same_path(&study.fit(PATH), 1e-4);
+    assert!(finish(&study, &slow).1.contains("nothing to do"));
+    study.refuse(
+        &format!("fit {FILES} {slow} --maf 0.1 --out run --resume"),
+        1,
+        &["result of another fit", "--maf"],
+    );
+}
+
+#[test]
+fn a_truncated_input_or_a_full_disk_ends_the_run_and_keeps_its_checkpoint() {
+    let (study, slow) = slow_study();
+    let bed = std::fs::read(study.path("c.bed")).unwrap();
+    for io in ["mmap", "read"] {
+        let _ = std::fs::remove_dir_all(study.path("run"));
+        let child = paused_at_checkpoint(&study, &format!("{slow} --io {io}"));
+        study.write("c.bed", &bed[..1000]);
+        signal(&study, "CONT", &child);
+        assert!(printed(&child.wait_with_output().unwrap(), 1, io).contains("c.bed"));
+        study.write("c.bed", &bed);
+    }
+    let limited = format!(
+        "ulimit -f 8; exec {} fit {FILES} {slow} --out run --resume",
+        env!("CARGO_BIN_EXE_riata")
+    );
+    assert!(
+        printed(&study.command("sh", "-c").arg(limited).output().unwrap(), 1, "ulimit")
+            .contains("checkpoint.bin")
+    );
+    assert!(finish(&study, &slow).1.contains("Resuming"));
+}
+
+#[test]
+fn a_path_that_outgrows_the_memory_keeps_its_steps_and_goes_on_with_more() {
+    let study = Study::new(6000, 4000);
+    let flags = "--pheno-name y1 --n-lambda 25 --lambda-min-ratio 0.03";
+    let cramped = study.cramped(flags, 2);
+    let (cut, text) = finish(&study, &cramped);
+    assert_eq!(cut.about("stop_reason"), "memory");
+    assert!(text.contains("outgrows the memory") && text.contains("With --memory"), "{text}");
+    assert!(
+        cut.run["peak_resident_bytes"].as_u64() <= cut.run["memory_budget_bytes"].as_u64(),
+        "{}",
+        cut.run["peak_resident_bytes"]
+    );
+    assert!(finish(&study, &cramped).1.contains("nothing to do"));
+    let (mut whole, _) = finish(&study, &format!("{flags} --memory 1G"));
+    assert_eq!(whole.steps.len(), 25);
+    whole.steps.drain(..cut.steps.len() - 1);
+    whole.steps.truncate(2);
+    LASSO.check(&study, &whole, 1e-3);
+}
+
+#[test]
+fn a_checkpoint_of_format_version_1_resumes() {
+    let (study, stored) = (Study::new(20, 10), crate::reference::folder().join("../checkpoint-v1"));
+    std::fs::create_dir(study.path("run")).unwrap();
+    std::fs::copy(stored.join("checkpoint.bin"), study.path("run/checkpoint.bin")).unwrap();
+    let flags = std::fs::read_to_string(stored.join("flags")).unwrap();
+    let [resumed, whole] = ["run", "out"].map(|out| {
+        let mut command = study.riata(&format!("fit {flags} --resume --out"));
+        let text =
+            printed(&command.arg(study.path(out)).current_dir(&stored).output().unwrap(), 0, out);
+        assert_eq!(text.contains("Resuming"), out == "run", "{text}");
+        Fitted::read(&study.path(out))
+    });
+    resumed.assert_same_path(&whole, 1e-4);
+}
+
+#[cfg(feature = "mpi")]
+mod ranks {
+    use super::*;
+
+    fn mpirun(study: &Study, words: &str) -> std::process::Output {
+        let words = format!(
+            "--oversubscribe --bind-to none --timeout 300 {}",
+            words.replace("RIATA", env!("CARGO_BIN_EXE_riata"))
+        );
+        let as_root = [("OMPI_ALLOW_RUN_AS_ROOT", "1"), ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1")];
+        study.command("mpirun", &words).envs(as_root).output().unwrap()
+    }
+
+    fn fit(study: &Study, ranks: usize, flags: &str) -> Fitted {
+        printed(
+            &mpirun(study, &format!("-n {ranks} RIATA fit {FILES} {flags} --threads 1 --out run")),
+            0,
+            flags,
+        );
+        Fitted::read(&study.path("run"))
+    }
+
+    #[test]
+    fn any_number_of_ranks_gives_the_same_path_and_shares_out_the_reading() {
+        let study = Study::new(600, 3000);
+        study.write(
+            "groups",
+            (0..3000).map(|j| format!("v{j} g{}\n", j % 1000)).collect::<String>(),
+        );
+        for flags in [
+            "--pheno-name y1",
+            "--pheno-name case --cv 3",
+            "--pheno-name y1 --groups groups",
+            "--pheno-name y1 --penalty slope",
+        ] {
+            let flags = format!("{flags} --n-lambda 15 --lambda-min-ratio 0.3 --tol 1e-6 --force");
+            let alone = fit(&study, 1, &flags);
+            for ranks in [2, 3] {
+                let spread = fit(&study, ranks, &flags);
+                spread.assert_same_path(&alone, 1e-4);
+                let shares = spread.run["bytes_scanned_by_rank"].as_array().unwrap();
+                let share = |bytes: &serde_json::Value| {
+                    bytes.as_f64().unwrap() / spread.run["bytes_read"].as_f64().unwrap()
+                };
+                assert!(
+                    shares.len() == ranks
+                        && shares
+                            .iter()
+                            .all(|bytes| (share(bytes) * ranks as f64 - 1.0).abs() < 0.1)
+                );
+            }
+        }
+    }
+
+    #[test]
+    fn an_error_on_any_rank_ends_them_all_with_its_message() {
+        let study = Study::new(100, 60);
+        let rank = |prefix: &str| {
+            format!("-n 1 RIATA fit --bfile {prefix} --pheno c.pheno --pheno-name y1 --out run")
+        };
+        for (first, second, message) in
+            [("c", "absent", "rank 1: absent."), ("absent", "c", "error: absent.")]
+        {
+            let text = printed(
+                &mpirun(&study, &format!("{} : {}", rank(first), rank(second))),
+                1,
+                message,
+            );
+            assert!(text.contains(message), "{text}");
+        }
+    }
+
+    #[test]
+    fn a_checkpoint_resumes_on_another_number_of_ranks() {
+        let (study, slow) = slow_study();
+        let mut child = paused_at_checkpoint(&study, &slow);
+        child.kill().unwrap();
+        child.wait().unwrap();
+        fit(&study, 3, &format!("{PATH} --resume")).assert_same_path(&study.fit(PATH), 1e-4);
+    }
+}

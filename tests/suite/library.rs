@@ -1,0 +1,185 @@
+//! The public library, on matrices in memory.
+
+use rand::{RngExt, SeedableRng};
+use rand_distr::StandardNormal;
+use rand_xoshiro::Xoshiro256PlusPlus as Rng;
+use riata::{
+    Column, Concat, DenseMatrix, Error, Fit, Matrix, Path, Response, Screen, SparseMatrix, Step,
+};
+
+/// Columns that share a factor with the given weight, and a response to the first ten.
+fn simulate(seed: u64, (rows, columns): (usize, usize), shared: f64) -> (Vec<f64>, Vec<f64>) {
+    let mut rng = Rng::seed_from_u64(seed);
+    let mut normals =
+        |count: usize| -> Vec<f64> { (0..count).map(|_| rng.sample(StandardNormal)).collect() };
+    let (factor, mut x, mut y) = (normals(rows), normals(rows * columns), normals(rows));
+    x.iter_mut().zip(factor.iter().cycle()).for_each(|(x, factor)| *x += shared * factor);
+    for (column, beta) in x.chunks(rows).zip(normals(10)) {
+        y.iter_mut().zip(column).for_each(|(y, x)| *y += beta * x);
+    }
+    (x, y)
+}
+
+/// The largest violation of a Gaussian lasso's conditions, as a share of lambda.
+fn violation(x: &[f64], y: &[f64], step: &Step) -> f64 {
+    let (n, columns) = (y.len() as f64, || x.chunks(y.len()));
+    let beta = |j: usize| {
+        step.effects
+            .iter()
+            .find(|effect| effect.column as usize == j)
+            .map_or(0.0, |effect| effect.beta)
+    };
+    let mut residual: Vec<f64> = y.iter().map(|y| y - step.intercepts[0]).collect();
+    for (beta, column) in (0..).map(beta).zip(columns()) {
+        residual.iter_mut().zip(column).for_each(|(r, x)| *r -= beta * x);
+    }
+    let violation = |(beta, column): (f64, &[f64])| {
+        let mean = column.iter().sum::<f64>() / n;
+        let sd = (column.iter().map(|x| (x - mean).powi(2)).sum::<f64>() / n).sqrt();
+        let pull = column.iter().zip(&residual).map(|(x, r)| (x - mean) * r).sum::<f64>()
+            / (n * sd * step.lambda);
+        if beta == 0.0 { pull.abs() - 1.0 } else { (pull - beta.signum()).abs() }
+    };
+    (0..).map(beta).zip(columns()).map(violation).fold(0.0, f64::max)
+}
+
+#[track_caller]
+fn assert_optimal(x: &[f64], y: &[f64], path: &Path) {
+    path.steps.iter().for_each(|step| {
+        assert!(violation(x, y, step) <= step.kkt + 1e-10, "lambda {}", step.lambda)
+    });
+}
+
+fn violations(path: &Path) -> usize {
+    path.steps.iter().map(|step| step.effort.violations).sum()
+}
+
+#[test]
+fn the_strong_rule_fails_now_and_then_and_the_path_is_optimal_all_the_same() {
+    let mut failures = 0;
+    for seed in 0..20 {
+        let (x, y) = simulate(seed, (40, 38), 0.0);
+        let matrix = DenseMatrix::from_columns(40, &x).unwrap();
+        let path = Fit::new(&matrix)
+            .screen(Screen::Strong)
+            .grid(100, 1e-3)
+            .tolerance(1e-7)
+            .run(&Response::gaussian(y.clone()))
+            .unwrap();
+        assert_optimal(&x, &y, &path);
+        failures += violations(&path);
+    }
+    assert!(failures > 0);
+}
+
+#[test]
+fn the_safe_rules_discard_columns_but_never_an_active_one() {
+    for seed in 0..6 {
+        let (rows, columns) = [(40, 38), (30, 90), (150, 60)][seed as usize % 3];
+        let (x, y) = simulate(seed, (rows, columns), [0.0, 2.0][seed as usize % 2]);
+        let matrix = DenseMatrix::from_columns(rows, &x).unwrap();
+        let (gaussian, binomial) = (
+            Response::gaussian(y.clone()),
+            Response::binomial(y.iter().map(|&y| f64::from(y > 0.0)).collect()),
+        );
+        let lasso = Fit::new(&matrix).grid(30, 0.03).tolerance(1e-8);
+        let others =
+            [lasso.clone().alpha(0.7), lasso.clone().groups((0..columns).map(|j| j / 3).collect())];
+        let mut cases = vec![(lasso.clone(), Screen::Safe, &gaussian)];
+        for rule in [Screen::GapSafe, Screen::LookAhead] {
+            cases.extend(
+                [&lasso, &others[seed as usize % 2]].map(|fit| (fit.clone(), rule, &gaussian)),
+            );
+            cases.push((lasso.clone(), rule, &binomial));
+        }
+        for (fit, rule, response) in cases {
+            let path = fit.screen(rule).run(response).unwrap();
+            assert_eq!(violations(&path), 0, "{rule:?}, seed {seed}");
+            assert!(path.steps.iter().all(|step| step.nonzero() <= step.effort.kept));
+            assert!(path.steps[0].effort.kept < columns, "{rule:?}, seed {seed}");
+        }
+    }
+}
+
+/// A matrix that makes its columns anew for each read, as a file's would be.
+struct Copied<'a>(DenseMatrix<'a>);
+
+impl Matrix for Copied<'_> {
+    fn rows(&self) -> usize {
+        self.0.rows()
+    }
+
+    fn columns(&self) -> usize {
+        self.0.columns()
+    }
+
+    fn read(&self, indices: &[usize]) -> riata::Result<Vec<Column<'_>>> {
+        Ok(self.0.read(indices)?.into_iter().map(Column::into_owned).collect())
+    }
+}
+
+#[test]
+fn dense_sparse_joined_and_streamed_matrices_give_the_optimal_path() {
+    let (mut x, y) = simulate(1, (200, 3000), 1.0);
+    x.iter_mut().filter(|x| **x < 0.8).for_each(|x| *x = 0.0);
+    let sparse = |x: &[f64]| {
+        let stored = || x.iter().enumerate().filter(|(_, x)| **x != 0.0);
+        let ends = x.chunks(200).scan(0, |end, column| {
+            *end += column.iter().filter(|&&x| x != 0.0).count();
+            Some(*end)
+        });
+        let rows = stored().map(|(i, _)| (i % 200) as u32).collect();
+        SparseMatrix::from_csc(
+            200,
+            [0].into_iter().chain(ends).collect(),
+            rows,
+            stored().map(|(_, &x)| x).collect(),
+        )
+        .unwrap()
+    };
+    let dense = |x| DenseMatrix::from_columns(200, x).unwrap();
+    let joined =
+        Concat::new(vec![Box::new(sparse(&x[..1000])), Box::new(dense(&x[1000..]))]).unwrap();
+    for matrix in [&dense(&x) as &dyn Matrix, &sparse(&x), &joined, &Copied(dense(&x))] {
+        let path = Fit::new(matrix)
+            .grid(20, 0.1)
+            .memory(8 << 20)
+            .tolerance(1e-7)
+            .run(&Response::gaussian(y.clone()))
+            .unwrap();
+        assert_eq!(path.steps.len(), 20);
+        assert_optimal(&x, &y, &path);
+    }
+}
+
+#[test]
+fn the_units_of_the_trait_do_not_matter() {
+    let (x, y) = simulate(2, (80, 200), 0.5);
+    let matrix = DenseMatrix::from_columns(80, &x).unwrap();
+    for unit in [1e-12, 1e12] {
+        let y: Vec<f64> = y.iter().map(|y| unit * (y + 100.0)).collect();
+        let path = Fit::new(&matrix)
+            .grid(20, 0.05)
+            .tolerance(1e-7)
+            .run(&Response::gaussian(y.clone()))
+            .unwrap();
+        assert_eq!(path.steps.len(), 20);
+        assert_optimal(&x, &y, &path);
+    }
+}
+
+#[test]
+fn mismatched_or_infinite_data_are_errors() {
+    let (mut x, y) = simulate(3, (20, 12), 0.0);
+    let response = Response::gaussian(y);
+    let matrix = DenseMatrix::from_columns(20, x.clone()).unwrap();
+    assert!(matches!(
+        Fit::new(&matrix).run(&Response::gaussian(vec![1.0, 2.0])),
+        Err(Error::Data(_))
+    ));
+    assert!(matches!(Fit::new(&matrix).groups(vec![0]).run(&response), Err(Error::Usage(_))));
+    assert!(SparseMatrix::from_csc(3, vec![0, 2], vec![2, 1], vec![1.0, 1.0]).is_err());
+    x[45] = f64::INFINITY;
+    let error = Fit::new(&DenseMatrix::from_columns(20, x).unwrap()).run(&response).unwrap_err();
+    assert!(error.to_string().contains("column 2"), "{error}");
+}

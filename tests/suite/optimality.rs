@@ -1,0 +1,360 @@
+//! The optimality conditions of a written path, by naive arithmetic that shares nothing with riata.
+
+use std::collections::BTreeMap;
+
+use statrs::distribution::{Continuous, ContinuousCDF, Normal};
+
+use crate::reference::Row;
+use crate::study::{Fitted, Study};
+
+const COVARIATES: [&str; 3] = ["age", "sex", "PC1"];
+
+/// A model, which can be spelled as flags and checked against a result.
+#[derive(Clone, Debug)]
+pub struct Problem {
+    pub family: &'static str,
+    pub alpha: f64,
+    /// Variant `j` is in group `j % groups`, so that members are never adjacent.
+    pub groups: Option<usize>,
+    pub factors: bool,
+    pub slope: bool,
+    pub ungrouped: bool,
+    pub weights: bool,
+    pub offset: bool,
+    pub scale_power: f64,
+    pub maf: f64,
+    /// Whether only the samples marked `train` are fitted.
+    pub split: bool,
+}
+
+pub const LASSO: Problem = Problem {
+    family: "gaussian",
+    alpha: 1.0,
+    groups: None,
+    factors: false,
+    slope: false,
+    ungrouped: false,
+    weights: false,
+    offset: false,
+    scale_power: 0.5,
+    maf: 0.0,
+    split: false,
+};
+
+pub const FAMILIES: [&str; 7] =
+    ["gaussian", "binomial", "probit", "poisson", "cox", "multigaussian", "multinomial"];
+
+/// The penalty factor of a group. The first is unpenalized.
+fn factor(group: usize) -> f64 {
+    if group == 0 { 0.0 } else { [0.5, 1.0, 3.0][group % 3] }
+}
+
+fn norm(values: impl Iterator<Item = f64>) -> f64 {
+    values.map(|value| value * value).sum::<f64>().sqrt()
+}
+
+/// A variant among the training samples.
+struct Variant {
+    imputed: Vec<f64>,
+    mean: f64,
+    /// Infinite for a constant variant.
+    scale: f64,
+    kept: bool,
+}
+
+/// The normalized coefficient and negative gradient of one variant for one response.
+#[derive(Clone, Copy)]
+struct Term {
+    beta: f64,
+    gradient: f64,
+}
+
+impl Problem {
+    /// The flags of `riata fit`. It writes the files that they name.
+    pub fn flags(&self, study: &Study) -> String {
+        let variants = study.read("c.bim").lines().count();
+        let names = match self.family {
+            "gaussian" => "y1",
+            "binomial" | "probit" => "case",
+            "poisson" => "count",
+            "cox" => "time --event-name event",
+            "multigaussian" => "y1,y2",
+            _ => "subtype",
+        };
+        if let Some(groups) = self.groups {
+            study.write(
+                "groups",
+                (0..variants).map(|j| format!("v{j} g{}\n", j % groups)).collect::<String>(),
+            );
+        }
+        let (prefix, count) = self.groups.map_or(("v", variants), |groups| ("g", groups));
+        study.write(
+            "factors",
+            (0..count).map(|g| format!("{prefix}{g} {}\n", factor(g))).collect::<String>(),
+        );
+        let switches = [
+            (self.groups.is_some(), "--groups groups"),
+            (self.factors, "--penalty-factors factors"),
+            (self.slope, "--penalty slope"),
+            (self.ungrouped, "--ungrouped"),
+            (self.weights, "--weight-name weight"),
+            (self.offset, "--offset-name offset"),
+            (self.split, "--split-name split"),
+        ];
+        let switches: Vec<_> =
+            switches.into_iter().filter_map(|(on, flag)| on.then_some(flag)).collect();
+        let Self { family, alpha, scale_power, maf, .. } = self;
+        format!(
+            "--family {family} --pheno-name {names} --alpha {alpha} --scale-power {scale_power} --maf {maf} {}",
+            switches.join(" ")
+        )
+    }
+
+    /// Fits the problem, and checks every step against `tolerance` and against its own certificate.
+    #[track_caller]
+    pub fn fit_and_check(&self, study: &Study, flags: &str, tolerance: f64) -> Fitted {
+        let fitted = study.fit(&format!("{} {flags} --tol {tolerance}", self.flags(study)));
+        self.check(study, &fitted, tolerance);
+        fitted
+    }
+
+    #[track_caller]
+    pub fn check(&self, study: &Study, fitted: &Fitted, tolerance: f64) {
+        let (people, covariates, genotypes) =
+            (study.table("c.pheno"), study.table("c.covar"), study.genotypes());
+        let mut variants = Vec::new();
+        let mut weights = Vec::new();
+        for step in &fitted.steps {
+            let refit =
+                self.split && fitted.model["options"]["refit"] == true && step.text("refit") == "1";
+            let step_weights = self.weights(&people, refit);
+            if step_weights != weights {
+                weights = step_weights;
+                variants = genotypes.iter().map(|counts| self.variant(counts, &weights)).collect();
+            }
+            let rows: Vec<_> = fitted
+                .coefficients
+                .iter()
+                .filter(|row| row.text("step") == step.text("step"))
+                .collect();
+            let (mut terms, mut etas) = (Vec::new(), Vec::new());
+            for response in self.responses() {
+                let mut eta: Vec<f64> = people
+                    .iter()
+                    .map(|row| if self.offset { row.number("offset") } else { 0.0 })
+                    .collect();
+                let mut betas = vec![0.0; variants.len()];
+                for row in rows.iter().filter(|row| row.text("response") == *response) {
+                    let column: Vec<f64> = match row.text("kind") {
+                        "intercept" => vec![1.0; people.len()],
+                        "covariate" => covariates
+                            .iter()
+                            .map(|person| person.number(row.text("term")))
+                            .collect(),
+                        _ => {
+                            let j = row.number("variant_index") as usize;
+                            assert!(
+                                variants[j].kept && variants[j].scale.is_finite(),
+                                "variant {j} should be zero"
+                            );
+                            betas[j] = row.number("beta") * variants[j].scale;
+                            variants[j].imputed.clone()
+                        }
+                    };
+                    let beta = row.number("beta");
+                    eta.iter_mut().zip(column).for_each(|(eta, x)| *eta += beta * x);
+                }
+                terms.push(betas);
+                etas.push(eta);
+            }
+
+            let residuals = self.residuals(&people, &weights, &etas);
+            let gradient = |variant: &Variant, residual: &[f64]| {
+                variant
+                    .imputed
+                    .iter()
+                    .zip(residual)
+                    .map(|(x, r)| (x - variant.mean) * r)
+                    .sum::<f64>()
+                    / variant.scale
+            };
+            let mut worst: f64 = 0.0;
+            for residual in &residuals {
+                worst = worst.max(residual.iter().sum::<f64>().abs());
+                for name in COVARIATES {
+                    let values: Vec<_> =
+                        covariates.iter().map(|person| person.number(name)).collect();
+                    worst = worst.max(gradient(&LASSO.variant(&values, &weights), residual).abs());
+                }
+            }
+            let by_variant = |(j, variant)| {
+                let term = |(betas, residual): (&Vec<f64>, &Vec<f64>)| Term {
+                    beta: betas[j],
+                    gradient: gradient(variant, residual),
+                };
+                (j, terms.iter().zip(&residuals).map(term).collect())
+            };
+            let usable = variants
+                .iter()
+                .enumerate()
+                .filter(|(_, v)| v.kept && (v.scale.is_finite() || !self.slope));
+            let terms: Vec<(usize, Vec<Term>)> = usable.map(by_variant).collect();
+            let lambda = step.number("lambda");
+            let penalized = if self.slope {
+                slope_violation(&terms, lambda)
+            } else {
+                self.net_violation(&terms, lambda)
+            };
+            let (found, certified) = (worst.max(penalized) / lambda, step.number("kkt"));
+            assert!(
+                found <= certified + 1e-10 && certified <= tolerance,
+                "{self:?}, step {}: the violation is {found}, and the certificate {certified}",
+                step.text("step")
+            );
+        }
+    }
+
+    fn responses(&self) -> &'static [&'static str] {
+        match self.family {
+            "multigaussian" => &["y1", "y2"],
+            "multinomial" => &["alpha", "beta", "gamma"],
+            _ => &[""],
+        }
+    }
+
+    fn weights(&self, people: &[Row], refit: bool) -> Vec<f64> {
+        let trains = |row: &Row| {
+            !self.split || row.text("split") == "train" || refit && row.text("split") == "val"
+        };
+        let weight = |row: &Row| {
+            f64::from(trains(row)) * if self.weights { row.number("weight") } else { 1.0 }
+        };
+        let total: f64 = people.iter().map(weight).sum();
+        people.iter().map(|row| weight(row) / total).collect()
+    }
+
+    fn variant(&self, counts: &[f64], weights: &[f64]) -> Variant {
+        let called = || counts.iter().zip(weights).filter(|(x, _)| !x.is_nan());
+        let mean =
+            called().map(|(x, w)| x * w).sum::<f64>() / called().map(|(_, w)| w).sum::<f64>();
+        let variance: f64 = called().map(|(x, w)| w * (x - mean).powi(2)).sum();
+        Variant {
+            imputed: counts.iter().map(|&x| if x.is_nan() { mean } else { x }).collect(),
+            mean,
+            scale: if variance > 1e-20 { variance.powf(self.scale_power) } else { f64::INFINITY },
+            kept: self.maf == 0.0 || mean.min(2.0 - mean) / 2.0 >= self.maf,
+        }
+    }
+
+    /// The negative gradient of the loss in each response's linear predictor.
+    fn residuals(&self, people: &[Row], weights: &[f64], etas: &[Vec<f64>]) -> Vec<Vec<f64>> {
+        if self.family == "cox" {
+            return vec![cox_residual(people, weights, &etas[0])];
+        }
+        let normal = Normal::standard();
+        let residual = |k: usize, i: usize| {
+            let (row, eta, response) = (&people[i], etas[k][i], self.responses()[k]);
+            match self.family {
+                "gaussian" => row.number("y1") - eta,
+                "multigaussian" => row.number(response) - eta,
+                "binomial" => row.number("case") - 1.0 / (1.0 + (-eta).exp()),
+                "probit" => {
+                    let sign = 2.0 * row.number("case") - 1.0;
+                    sign * normal.pdf(eta) / (libm::erfc(-sign * eta / 2f64.sqrt()) / 2.0)
+                }
+                "poisson" => row.number("count") - eta.exp(),
+                _ => {
+                    f64::from(row.text("subtype") == response)
+                        - eta.exp() / etas.iter().map(|eta| eta[i].exp()).sum::<f64>()
+                }
+            }
+        };
+        (0..etas.len())
+            .map(|k| (0..people.len()).map(|i| weights[i] * residual(k, i)).collect())
+            .collect()
+    }
+
+    fn net_violation(&self, variants: &[(usize, Vec<Term>)], lambda: f64) -> f64 {
+        let mut groups = BTreeMap::<usize, Vec<&[Term]>>::new();
+        variants.iter().for_each(|(j, terms)| {
+            groups.entry(self.groups.map_or(*j, |groups| j % groups)).or_default().push(terms)
+        });
+        let mut worst: f64 = 0.0;
+        for (group, members) in groups {
+            let strength = lambda
+                * (members.len() as f64).sqrt()
+                * if self.factors { factor(group) } else { 1.0 };
+            let responses = members[0].len();
+            let cells: Vec<Vec<Term>> = match self.ungrouped {
+                true => {
+                    (0..responses).map(|k| members.iter().map(|terms| terms[k]).collect()).collect()
+                }
+                false => vec![members.concat()],
+            };
+            for cell in cells {
+                let length = norm(cell.iter().map(|term| term.beta));
+                let slack = |term: &Term| {
+                    term.gradient - strength * term.beta * (self.alpha / length + 1.0 - self.alpha)
+                };
+                worst = worst.max(match length > 0.0 {
+                    true => norm(cell.iter().map(slack)),
+                    false => norm(cell.iter().map(|term| term.gradient)) - strength * self.alpha,
+                });
+            }
+        }
+        worst
+    }
+}
+
+/// Efron's approximation, in which a sample of whole weight counts as that many.
+fn cox_residual(people: &[Row], weights: &[f64], eta: &[f64]) -> Vec<f64> {
+    let column = |name| people.iter().map(|row| row.number(name)).collect::<Vec<_>>();
+    let (time, event, samples) = (column("time"), column("event"), 0..people.len());
+    let unit = weights.iter().copied().filter(|&weight| weight > 0.0).fold(1.0, f64::min);
+    let risk: Vec<f64> = samples.clone().map(|i| weights[i] * eta[i].exp()).collect();
+    let mut residual: Vec<f64> = samples.clone().map(|i| weights[i] * event[i]).collect();
+    for now in time.iter().map(|&time| time as u64).collect::<std::collections::BTreeSet<_>>() {
+        let dies = |i: usize| f64::from(time[i] == now as f64) * event[i];
+        let deaths = (samples.clone().map(|i| dies(i) * weights[i]).sum::<f64>() / unit).round();
+        for gone in 0..deaths as usize {
+            let left = |i: usize| {
+                f64::from(time[i] >= now as f64) * risk[i] * (1.0 - dies(i) * gone as f64 / deaths)
+            };
+            let total: f64 = samples.clone().map(left).sum();
+            samples.clone().for_each(|i| residual[i] -= unit * left(i) / total);
+        }
+    }
+    residual
+}
+
+/// In each cluster, no `k` gradients may sum to more than its `k` largest weights nor, unless the
+/// cluster is zero, to less than its `k` smallest.
+fn slope_violation(variants: &[(usize, Vec<Term>)], lambda: f64) -> f64 {
+    let mut terms: Vec<Term> = variants.iter().flat_map(|(_, terms)| terms.clone()).collect();
+    terms.sort_by(|a, b| b.beta.abs().total_cmp(&a.beta.abs()));
+    let weight = |rank: usize| {
+        lambda * Normal::standard().inverse_cdf(1.0 - 0.05 * (rank + 1) as f64 / terms.len() as f64)
+    };
+    let (mut rank, mut worst) = (0, 0.0f64);
+    for cluster in
+        terms.chunk_by(|a, b| (a.beta.abs() - b.beta.abs()).abs() <= 1e-12 * a.beta.abs())
+    {
+        let pull = |term: &Term| {
+            if term.beta == 0.0 { term.gradient.abs() } else { term.gradient * term.beta.signum() }
+        };
+        let mut pulls: Vec<f64> = cluster.iter().map(pull).collect();
+        pulls.sort_by(|a, b| b.total_cmp(a));
+        let (mut over, mut under, last) = (0.0, 0.0, pulls.len() - 1);
+        for k in 0..=last {
+            over += pulls[k] - weight(rank + k);
+            under += if cluster[0].beta == 0.0 {
+                0.0
+            } else {
+                weight(rank + last - k) - pulls[last - k]
+            };
+            worst = worst.max(over.max(under) / (k + 1) as f64);
+        }
+        rank += cluster.len();
+    }
+    worst
+}

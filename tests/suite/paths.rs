@@ -1,0 +1,267 @@
+//! `riata fit` reaches the optimum, by whatever method and on whatever machine.
+
+use rand::seq::IndexedRandom;
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use crate::optimality::{FAMILIES, LASSO, Problem};
+use crate::study::{FILES, Fitted, Study};
+
+const SHORT: &str = "--n-lambda 12 --lambda-min-ratio 0.3";
+
+#[test]
+fn the_lasso_and_elastic_net_hold_over_all_variants_down_to_a_tight_tolerance() {
+    let study = Study::new(503, 900);
+    for (alpha, tolerance) in [(1.0, 1e-3), (0.5, 1e-3), (1.0, 1e-8), (0.5, 1e-8)] {
+        let fitted = Problem { alpha, ..LASSO }.fit_and_check(
+            &study,
+            "--n-lambda 40 --lambda-min-ratio 0.05",
+            tolerance,
+        );
+        assert_eq!((fitted.steps.len(), fitted.about("stop_reason")), (40, &"last_lambda".into()));
+        assert_eq!([0, 1].map(|step| fitted.steps[step].number("nonzero") > 0.0), [false, true]);
+    }
+}
+
+#[test]
+fn every_family_holds_with_single_variants_and_with_groups() {
+    let study = Study::new(301, 600);
+    for family in FAMILIES {
+        for groups in [None, Some(200)] {
+            let fitted = Problem { family, groups, ..LASSO }.fit_and_check(&study, SHORT, 1e-7);
+            assert_eq!(fitted.steps.len(), 12, "{family}");
+        }
+    }
+}
+
+#[test]
+fn groups_wider_than_the_samples_converge() {
+    let study = Study::new(150, 900);
+    for family in ["gaussian", "binomial"] {
+        assert_eq!(
+            Problem { family, groups: Some(3), ..LASSO }
+                .fit_and_check(&study, SHORT, 1e-6)
+                .steps
+                .len(),
+            12
+        );
+    }
+}
+
+#[test]
+fn slope_holds_for_each_of_its_families_and_with_equal_weights_is_the_lasso() {
+    let study = Study::new(301, 600);
+    for family in ["gaussian", "binomial", "poisson", "multinomial"] {
+        let fitted = Problem { family, slope: true, ..LASSO }.fit_and_check(&study, SHORT, 1e-6);
+        assert!(
+            (1.0..=3.0 * fitted.steps[11].number("nonzero"))
+                .contains(&fitted.steps[11].number("clusters"))
+        );
+    }
+    study.write("ones", "1\n".repeat(600));
+    let fit = |flags: &str| study.fit(&format!("--pheno-name y1 {SHORT} --tol 1e-8 {flags}"));
+    fit("--penalty slope --slope-weights ones").assert_same_path(&fit(""), 1e-7);
+}
+
+#[test]
+fn ridge_keeps_every_variant() {
+    let study = Study::new(200, 300);
+    let fitted = Problem { alpha: 0.0, maf: 0.02, ..LASSO }.fit_and_check(
+        &study,
+        "--n-lambda 5 --lambda-min-ratio 0.001",
+        1e-6,
+    );
+    assert!(fitted.steps.iter().all(|step| step.number("nonzero") > 150.0));
+}
+
+#[test]
+fn every_rule_solver_and_update_gives_the_same_path() {
+    let study = Study::new(301, 600);
+    let rules = ["none", "safe", "gap-safe", "look-ahead", "strong-basic", "strong", "hessian"]
+        .map(|rule| format!("--screen {rule}"));
+    let others = [
+        "--solver ista",
+        "--solver fista",
+        "--updates naive",
+        "--updates covariance",
+        "--kernel portable",
+        "--io read",
+    ];
+    for family in ["gaussian", "binomial"] {
+        let problem = Problem { family, ..LASSO };
+        let default = problem.fit_and_check(&study, SHORT, 1e-6);
+        let methods = rules.iter().map(String::as_str).chain(others);
+        for method in methods.filter(|method| family == "gaussian" || *method != "--screen safe") {
+            problem
+                .fit_and_check(&study, &format!("{SHORT} {method}"), 1e-6)
+                .assert_same_path(&default, 1e-5);
+        }
+    }
+}
+
+#[test]
+fn any_number_of_threads_gives_the_same_bits() {
+    let study = Study::new(8301, 1200);
+    for flags in ["--pheno-name time --event-name event", &study.cramped("--pheno-name y1", 2)] {
+        let files = [1, 2, 7].map(|threads| {
+            study.fit(&format!("{flags} --n-lambda 12 --lambda-min-ratio 0.1 --threads {threads}"));
+            ["out/path.tsv", "out/coefficients.parquet"]
+                .map(|name| std::fs::read(study.path(name)).unwrap())
+        });
+        assert!(files[0] == files[1] && files[0] == files[2], "{flags}");
+    }
+}
+
+#[test]
+fn identical_constant_uncalled_and_singleton_variants_are_no_trouble() {
+    let study = Study::new(400, 300);
+    let (mut bed, width) = (std::fs::read(study.path("c.bed")).unwrap(), 100);
+    let strongest = study
+        .fit("--pheno-name y1 --n-lambda 2 --lambda-min-ratio 0.9")
+        .coefficients
+        .pop()
+        .unwrap();
+    let original = bed[3 + width * strongest.number("variant_index") as usize..][..width].to_vec();
+    let singleton = [vec![0xfe], vec![0xff; width - 1]].concat();
+    for (j, column) in [
+        original.clone(),
+        original,
+        vec![0xff; width],
+        vec![0x55; width],
+        vec![0x00; width],
+        singleton,
+    ]
+    .iter()
+    .enumerate()
+    {
+        bed[3 + width * 47 * j..][..width].copy_from_slice(column);
+    }
+    study.write("c.bed", bed);
+    let fitted = LASSO.fit_and_check(&study, "--n-lambda 30 --lambda-min-ratio 0.02", 1e-8);
+    assert_eq!(fitted.steps.len(), 30);
+}
+
+#[test]
+fn whole_weights_equal_repeated_samples() {
+    let (study, repeated) = (Study::new(200, 200), Study::new(400, 200));
+    let rows: Vec<usize> = (0..200).flat_map(|i| vec![i; 1 + (i + 1) % 3]).collect();
+    let code = |count: f64| if count.is_nan() { 1 } else { [3u8, 2, 0][count as usize] };
+    let pack = |counts: &Vec<f64>| -> Vec<u8> {
+        rows.chunks(4)
+            .map(|four| four.iter().rev().fold(0, |byte, &i| byte << 2 | code(counts[i])))
+            .collect()
+    };
+    repeated.write(
+        "c.bed",
+        [vec![0x6c, 0x1b, 1], study.genotypes().iter().flat_map(pack).collect()].concat(),
+    );
+    repeated.write(
+        "c.fam",
+        (0..rows.len()).map(|i| format!("F{i} S{i} 0 0 0 -9\n")).collect::<String>(),
+    );
+    for table in ["c.pheno", "c.covar"] {
+        let text = study.read(table);
+        let lines: Vec<_> = text.lines().collect();
+        let line = |(i, row): (usize, &usize)| {
+            format!("F{i}\tS{i}\t{}\n", lines[row + 1].splitn(3, '\t').last().unwrap())
+        };
+        repeated.write(
+            table,
+            format!("{}\n{}", lines[0], rows.iter().enumerate().map(line).collect::<String>()),
+        );
+    }
+    for family in FAMILIES {
+        let flags =
+            format!("{} {SHORT} --tol 1e-9", Problem { family, alpha: 0.5, ..LASSO }.flags(&study));
+        study
+            .fit(&format!("{flags} --weight-name weight"))
+            .assert_same_coefficients(&repeated.fit(&flags), 1e-6);
+    }
+}
+
+#[test]
+fn a_path_towards_separation_ends_with_its_reason() {
+    let study = Study::new(300, 600);
+    study.edit("case", |i, _| u8::from(i % 100 == 7).to_string());
+    for family in ["binomial", "probit"] {
+        let fitted = Problem { family, ..LASSO }.fit_and_check(
+            &study,
+            "--n-lambda 60 --lambda-min-ratio 1e-6",
+            1e-3,
+        );
+        assert_eq!(fitted.about("stop_reason"), "saturation");
+        assert!(fitted.coefficients.iter().all(|row| row.number("beta").is_finite()));
+    }
+}
+
+#[test]
+fn the_path_ends_before_it_passes_max_nonzero() {
+    let study = Study::new(300, 600);
+    let (whole, cut) = (
+        study.fit("--pheno-name y1 --lambda-min-ratio 0.1"),
+        study.fit("--pheno-name y1 --lambda-min-ratio 0.1 --max-nonzero 20"),
+    );
+    let allowed = whole.steps.iter().take_while(|step| step.number("nonzero") <= 20.0).count();
+    assert_eq!((cut.steps.len(), cut.about("stop_reason")), (allowed, &"max_nonzero".into()));
+}
+
+#[test]
+fn random_combinations_are_optimal_or_refused_as_documented() {
+    let study = Study::new(250, 3000);
+    study.succeed("convert --bfile c --out c.parquet");
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
+    let cases = std::env::var("RIATA_TEST_COMBINATIONS").map_or(60, |count| count.parse().unwrap());
+    let mut solved = 0;
+    for _ in 0..cases {
+        let problem = Problem {
+            family: FAMILIES.choose(&mut rng).unwrap(),
+            alpha: *[1.0, 1.0, 0.4].choose(&mut rng).unwrap(),
+            groups: *[None, None, None, Some(1000), Some(150)].choose(&mut rng).unwrap(),
+            factors: rng.random_bool(0.2),
+            slope: rng.random_bool(0.25),
+            ungrouped: rng.random_bool(0.3),
+            weights: rng.random_bool(0.3),
+            offset: rng.random_bool(0.3),
+            scale_power: *[0.5, 0.5, 0.0, 1.0].choose(&mut rng).unwrap(),
+            maf: *[0.0, 0.0513].choose(&mut rng).unwrap(),
+            split: rng.random_bool(0.3),
+        };
+        let mut pick = |choices: &[&'static str]| *choices.choose(&mut rng).unwrap();
+        let source = pick(&["--bfile c", "--bfile c --io read", "--parquet c.parquet"]);
+        let selection = pick(if problem.split {
+            &["", "--refit"]
+        } else {
+            &["", "", "--cv 3", "--fold-name fold --select 1se"]
+        });
+        let screen = pick(&["auto", "auto", "auto", "strong", "gap-safe", "hessian"]);
+        let (solver, cramped) = (pick(&["auto", "auto", "fista"]), rng.random_bool(0.6));
+        let files = FILES.replace("--bfile c", source);
+        let flags = format!(
+            "{} {selection} --screen {screen} --solver {solver} --n-lambda 6 --lambda-min-ratio 0.45",
+            problem.flags(&study)
+        );
+
+        let several = problem.family.starts_with("multi");
+        let undefined = problem.slope
+            && (problem.groups.is_some()
+                || problem.factors
+                || problem.alpha < 1.0
+                || !["auto", "strong"].contains(&screen))
+            || screen == "gap-safe"
+                && !["gaussian", "multigaussian", "binomial"].contains(&problem.family)
+            || screen == "hessian" && (several || problem.groups.is_some());
+        if undefined {
+            study.refuse(&format!("fit {files} {flags} --out out"), 2, &["use --"]);
+            continue;
+        }
+        // The least memory is that for a mapped BED file.
+        let flags =
+            if cramped && !source.contains("parquet") { study.cramped(&flags, 2) } else { flags };
+        study.succeed(&format!("fit {files} {flags} --out out --force"));
+        let fitted = Fitted::read(&study.path("out"));
+        assert_ne!(fitted.about("stop_reason"), "no_convergence", "{flags}");
+        problem.check(&study, &fitted, 1e-3);
+        solved += 1;
+    }
+    assert!(solved > cases / 3);
+}
