@@ -32,9 +32,9 @@ pub(crate) fn on_threads<R: Send>(
 }
 
 /// For a command: lets the allocator reuse the vectors that each sweep frees, where it would unmap
-/// them and fault them in again, while keeping little of `budget` in hand.
-pub(crate) fn tune_allocator(budget: u64) {
-    let keep = (budget / 64).clamp(1 << 20, 32 << 20) as i32;
+/// them and fault them in again, while each thread keeps little of its `share` of the budget in hand.
+pub(crate) fn tune_allocator(share: u64) {
+    let keep = (share / 32).clamp(1 << 18, 32 << 20) as i32;
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     #[allow(unsafe_code)]
     // SAFETY: `mallopt` takes the allocator's own lock, and these settings only move its thresholds.

@@ -155,7 +155,7 @@ impl Plan {
         Self {
             budget,
             baseline: resident + groups.bytes() + 8 * samples,
-            slack: 4 * MIB + room / 25,
+            slack: 2 * MIB + room / 25,
             reading: Reading { buffers, resident: in_memory || stays },
             mapped: if stays { whole } else { 0 },
             vectors,

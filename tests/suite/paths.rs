@@ -227,7 +227,8 @@ fn random_combinations_are_optimal_or_refused_as_documented() {
             split: rng.random_bool(0.3),
         };
         let mut pick = |choices: &[&'static str]| *choices.choose(&mut rng).unwrap();
-        let source = pick(&["--bfile c", "--bfile c --io read", "--parquet c.parquet"]);
+        let (source, io) =
+            (pick(&["--bfile c", "--bfile c", "--parquet c.parquet"]), pick(&["mmap", "read"]));
         let selection = pick(if problem.split {
             &["", "--refit"]
         } else {
@@ -237,7 +238,7 @@ fn random_combinations_are_optimal_or_refused_as_documented() {
         let (solver, cramped) = (pick(&["auto", "auto", "fista"]), rng.random_bool(0.6));
         let files = FILES.replace("--bfile c", source);
         let flags = format!(
-            "{} {selection} --screen {screen} --solver {solver} --n-lambda 6 --lambda-min-ratio 0.45",
+            "{} {selection} --screen {screen} --solver {solver} --io {io} --n-lambda 6 --lambda-min-ratio 0.45",
             problem.flags(&study)
         );
 
@@ -254,7 +255,7 @@ fn random_combinations_are_optimal_or_refused_as_documented() {
             study.refuse(&format!("fit {files} {flags} --out out"), 2, &["use --"]);
             continue;
         }
-        // The least memory is that for a mapped BED file.
+        // The least memory is known for the BED file only.
         let flags =
             if cramped && !source.contains("parquet") { study.cramped(&flags, 2) } else { flags };
         study.succeed(&format!("fit {files} {flags} --out out --force"));

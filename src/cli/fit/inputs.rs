@@ -7,7 +7,7 @@ use super::identity;
 use crate::cohort::{self, Request};
 use crate::model::{FailedTrait, Provenance};
 use crate::path::{Folds, Options};
-use crate::{Error, Genotypes, Model, Response, Result};
+use crate::{Error, Genotypes, Matrix, Model, Response, Result, machine};
 
 pub(super) struct Inputs {
     pub(super) genotypes: Genotypes,
@@ -58,6 +58,19 @@ impl Inputs {
                 Some(Model::load(dir)?.adaptive_factors(&response.name, &genotypes)?);
         }
         Ok(Self { genotypes, responses, options, provenance })
+    }
+
+    /// What the process holds besides the fit. A generous estimate comes before the measurement,
+    /// which varies a little, so that every run of a command plans alike.
+    pub(super) fn resident_bytes(&self) -> usize {
+        const PROGRAM: usize = 20 << 20;
+        let vectors = self.options.covariates.columns.len()
+            + self.responses.iter().map(Response::responses).sum::<usize>();
+        let estimate =
+            PROGRAM + self.genotypes.rows() * (96 + 8 * vectors) + self.genotypes.columns() * 56;
+        machine::return_freed_memory();
+        let excess = (machine::resident_bytes().unwrap_or(0) as usize).saturating_sub(estimate);
+        estimate + excess.next_multiple_of((excess.next_power_of_two() / 8).max(8 << 20))
     }
 }
 

@@ -80,7 +80,7 @@ impl Run<'_> {
             grant(args.memory, "--memory", machine::memory),
         );
         machine::start_threads(Some(threads.value))?;
-        machine::tune_allocator(memory.value);
+        machine::tune_allocator(memory.value / threads.value as u64);
         (options.threads, options.memory) = (None, Some(memory.value));
 
         let folder = args.out.as_deref().filter(|_| !args.dry_run).map(Folder::lock).transpose()?;
@@ -103,8 +103,12 @@ impl Run<'_> {
         }
         let inputs = Inputs::read(args, &request, options)?;
         let Some(folder) = folder else {
-            let plan =
-                Plan::new(&inputs.genotypes, &inputs.responses, &inputs.options, resident())?;
+            let plan = Plan::new(
+                &inputs.genotypes,
+                &inputs.responses,
+                &inputs.options,
+                inputs.resident_bytes(),
+            )?;
             print(&format!("{plan}\n"));
             return Ok(());
         };
@@ -148,6 +152,7 @@ impl Run<'_> {
         checkpoint: &Checkpoint,
         kernel: Kernel,
     ) -> Result<()> {
+        let resident = inputs.resident_bytes();
         let Inputs { genotypes, responses, options, mut provenance } = inputs;
         let reading = self.started.elapsed();
         let progress = Progress::new(self.args.quiet);
@@ -161,7 +166,7 @@ impl Run<'_> {
         self.signals.defer();
         let interrupt = Arc::clone(&self.signals.interrupt);
         let control = Control {
-            resident: resident(),
+            resident,
             interrupt,
             checkpoint: Some(checkpoint),
             network: self.network,
@@ -205,13 +210,6 @@ impl Run<'_> {
 /// A closed pipe is no reason to fail a finished fit.
 fn print(text: &str) {
     let _ = std::io::stdout().write_all(text.as_bytes());
-}
-
-/// What the process holds, in steps so coarse that every run of a command plans alike.
-fn resident() -> usize {
-    machine::return_freed_memory();
-    let bytes = machine::resident_bytes().unwrap_or(0) as usize;
-    bytes.next_multiple_of((bytes.next_power_of_two() / 8).max(16 << 20))
 }
 
 /// Whether `--resume` has nothing to do. The finished result of another fit is an error.
