@@ -37,7 +37,7 @@ fn rate(vectors: usize, mut work: impl FnMut()) -> f64 {
 
 /// The rates of the product with one vector, and of the sum of columns.
 fn float_rates<T: Real>(kernel: Kernel, columns: &[Operand]) -> [f64; 2] {
-    let mut vector = vec![T::from_f64(0.5); SAMPLES];
+    let mut vector = [T::from_f64(0.5); SAMPLES];
     let products = rate(1, || {
         for block in columns.chunks(BLOCK) {
             let mut sums = [0.0; BLOCK];

@@ -99,7 +99,7 @@ class Job:
 
 
 TINY = Cohort("tiny", 501, 1_000)
-SMALL = Cohort("G", 4_000, 12_000)
+SMALL = Cohort("G", 8_000, 20_000)
 S = Cohort("S", 5_003, 20_000)
 M = Cohort("M", 20_000, 100_000)
 L = Cohort("L", 100_000, 200_000)

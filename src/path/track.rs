@@ -205,8 +205,16 @@ impl<'a> Track<'a> {
             accepted += 1;
         }
         self.astray |= accepted < drafted;
-        self.stalls = if accepted == 0 && drafted > 0 { self.stalls + 1 } else { 0 };
-        if std::mem::take(&mut self.stuck) && accepted == drafted || self.stalls == MAX_STALLS {
+        let has_tried = drafted > 0 || self.demand > 0;
+        self.stalls = if accepted == 0 { self.stalls + u32::from(has_tried) } else { 0 };
+        let is_cramped = self.demand > 0 || !self.shared.plan.reading.resident;
+        if self.stalls >= MAX_STALLS && is_cramped {
+            // Asking for all of the budget has the driver end the path for want of memory.
+            self.demand = self.shared.plan.budget;
+        }
+        if std::mem::take(&mut self.stuck) && accepted == drafted
+            || self.stalls >= MAX_STALLS && !is_cramped
+        {
             record.end = Some(End::Stopped(StopReason::NoConvergence));
         }
         for ((lane, findings), solution) in
@@ -299,7 +307,10 @@ impl<'a> Track<'a> {
             .map(|(lane, &picks)| lane.wish.expectation(picks))
             .collect();
         let mut used = 0;
-        self.demand = 0;
+        // While a step is stalled, what it was found to need only grows, so the attempts must end.
+        if self.stalls == 0 {
+            self.demand = 0;
+        }
         for point in (record.certified..record.grid.len()).take(self.shared.plan.batch_steps) {
             let (lambda, tolerance) = (record.grid[point].lambda, self.tolerance(record, point));
             let share = room.saturating_sub(used) / self.lanes.len();

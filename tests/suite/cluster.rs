@@ -135,8 +135,6 @@ fn a_truncated_input_or_a_full_disk_ends_the_run_and_keeps_its_checkpoint() {
 
 #[test]
 fn a_path_that_outgrows_the_memory_keeps_its_steps_and_goes_on_with_more() {
-    let study = Study::new(6000, 4000);
-    let flags = "--pheno-name y1 --n-lambda 25 --lambda-min-ratio 0.03";
     let cramped = study.cramped(flags, 2);
     let (cut, text) = finish(&study, &cramped);
     assert_eq!(cut.about("stop_reason"), "memory");
@@ -152,6 +150,16 @@ fn a_path_that_outgrows_the_memory_keeps_its_steps_and_goes_on_with_more() {
     whole.steps.drain(..cut.steps.len() - 1);
     whole.steps.truncate(2);
     LASSO.check(&study, &whole, 1e-3);
+}
+
+#[test]
+fn a_path_at_the_very_edge_of_its_memory_ends() {
+    let study = Study::new(6000, 4000);
+    for extra in 2..=4 {
+        let fitted = study
+            .fit(&study.cramped("--pheno-name y1 --n-lambda 25 --lambda-min-ratio 0.012", extra));
+        assert!(["memory", "last_lambda"].contains(&fitted.about("stop_reason").as_str().unwrap()));
+    }
 }
 
 #[test]

@@ -137,6 +137,11 @@ fn convert_replaces_nothing_unasked_and_never_an_input() {
 }
 
 #[test]
+fn a_file_that_convert_wrote_in_format_version_1_opens() {
+    assert_holds(&open("converted-v1").unwrap(), &truth());
+}
+
+#[test]
 fn a_later_format_version_is_refused() {
     let folder = Folder::new();
     folder.converted("--bfile cohort");
