@@ -116,7 +116,7 @@ fn a_truncated_input_or_a_full_disk_ends_the_run_and_keeps_its_checkpoint() {
     let bed = std::fs::read(study.path("c.bed")).unwrap();
     for io in ["mmap", "read"] {
         let _ = std::fs::remove_dir_all(study.path("run"));
-        let child = paused_at_checkpoint(&study, &format!("{slow} --io {io}"));
+        let child = paused_at_checkpoint(&study, &study.cramped(&format!("{PATH} --io {io}"), 2));
         study.write("c.bed", &bed[..1000]);
         signal(&study, "CONT", &child);
         assert!(printed(&child.wait_with_output().unwrap(), 1, io).contains("c.bed"));
@@ -135,7 +135,9 @@ fn a_truncated_input_or_a_full_disk_ends_the_run_and_keeps_its_checkpoint() {
 
 #[test]
 fn a_path_that_outgrows_the_memory_keeps_its_steps_and_goes_on_with_more() {
-    let cramped = study.cramped(flags, 2);
+    let study = Study::new(6000, 4000);
+    let flags = "--pheno-name y1 --n-lambda 25 --lambda-min-ratio 0.012";
+    let cramped = study.cramped(flags, 1);
     let (cut, text) = finish(&study, &cramped);
     assert_eq!(cut.about("stop_reason"), "memory");
     assert!(text.contains("outgrows the memory") && text.contains("With --memory"), "{text}");
@@ -155,11 +157,8 @@ fn a_path_that_outgrows_the_memory_keeps_its_steps_and_goes_on_with_more() {
 #[test]
 fn a_path_at_the_very_edge_of_its_memory_ends() {
     let study = Study::new(6000, 4000);
-    for extra in 2..=4 {
-        let fitted = study
-            .fit(&study.cramped("--pheno-name y1 --n-lambda 25 --lambda-min-ratio 0.012", extra));
-        assert!(["memory", "last_lambda"].contains(&fitted.about("stop_reason").as_str().unwrap()));
-    }
+    let flags = study.cramped("--pheno-name y1 --n-lambda 25 --lambda-min-ratio 0.012", 2);
+    assert_eq!(study.fit(&flags).about("stop_reason"), "memory");
 }
 
 #[test]
