@@ -15,7 +15,7 @@ use riata::{Error, Result};
 #[expect(dead_code, reason = "only the hot loops are timed")]
 mod kernel;
 
-use kernel::{Calls, Kernel, LIMBS, Limbs, Operand, Real, SampleMask, Values};
+use kernel::{Calls, Imputation, Kernel, LIMBS, Limbs, Operand, Real, SampleMask, Values};
 
 const SAMPLES: usize = 20_480;
 /// 256 MiB, which no cache holds.
@@ -63,11 +63,11 @@ fn main() {
     let mut bytes = vec![0; SAMPLES / 4 * COLUMNS];
     rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1).fill_bytes(&mut bytes);
     let packed = || bytes.chunks(SAMPLES / 4);
-    let calls: Vec<_> = packed().map(Calls::dosage).collect();
+    let calls: Vec<_> = packed().map(|bytes| Calls::dosage(bytes, Imputation::near(0.7))).collect();
     let operands: Vec<_> = packed()
         .map(|bytes| Operand { values: Values::Packed(bytes), mean: 0.7, factor: 1.3 })
         .collect();
-    let limbs = Limbs::new(SAMPLES, &vec![vec![3; SAMPLES]; LIMBS]);
+
     let everyone = SampleMask::new((0..SAMPLES).map(|_| true));
 
     let words = bytes.as_chunks().0;
@@ -77,21 +77,21 @@ fn main() {
     println!("Billions of genotypes × vectors a second, on one thread.");
     println!("Reading the bytes alone: {reading:.0} ({:.1} GB/s).\n", reading / 4.0);
     println!(
-        "| Kernel | Counts | int8, four vectors | f32 product | f32 sum | f64 product | f64 sum |"
+        "| Kernel | Counts | int8, one vector | Two | Four | f32 product | f32 sum | f64 product | f64 sum |"
     );
-    println!("|---|---|---|---|---|---|---|");
+    println!("|---|---|---|---|---|---|---|---|---|");
     for kernel in Kernel::available() {
         let counts =
             rate(1, || packed().for_each(|column| _ = black_box(kernel.count(column, &everyone))));
-        let integer = rate(LIMBS, || {
-            calls.chunks(BLOCK).for_each(|block| _ = black_box(kernel.tally(block, &limbs)))
+        let integer = [1, 2, LIMBS].map(|vectors| {
+            let limbs = Limbs::new(&vec![vec![3; SAMPLES]; vectors]);
+            rate(vectors, || {
+                calls.chunks(BLOCK).for_each(|block| _ = black_box(kernel.tally(block, &limbs)))
+            })
         });
-        let rates = [
-            [counts, integer],
-            float_rates::<f32>(kernel, &operands),
-            float_rates::<f64>(kernel, &operands),
-        ];
-        let cells: Vec<_> = rates.as_flattened().iter().map(|rate| format!("{rate:.1}")).collect();
+        let floats = [float_rates::<f32>(kernel, &operands), float_rates::<f64>(kernel, &operands)];
+        let rates = [&[counts], integer.as_slice(), floats.as_flattened()].concat();
+        let cells: Vec<_> = rates.iter().map(|rate| format!("{rate:.1}")).collect();
         println!("| {} | {} |", kernel.name(), cells.join(" | "));
     }
 }

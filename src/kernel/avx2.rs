@@ -152,7 +152,6 @@ impl Bytes for Avx2 {
     const WIDTH: usize = 32;
     type Bytes = __m256i;
     type Table = [__m256i; 2];
-    /// Sixteen bits a lane: a round adds at most 2 × 2 × 127, and 64 of those fit.
     type Sums = __m256i;
 
     #[inline(always)]
@@ -162,11 +161,18 @@ impl Bytes for Avx2 {
     }
 
     #[inline(always)]
-    fn decode_plane(self, table: [__m256i; 2], packed: __m256i, plane: usize) -> __m256i {
+    fn decode_planes(self, &[first, second]: &[__m256i; 2], packed: __m256i) -> [__m256i; 4] {
         // SAFETY: `self` proves AVX2.
         unsafe {
-            let shifted = if plane < 2 { packed } else { _mm256_srli_epi16::<4>(packed) };
-            _mm256_shuffle_epi8(table[plane % 2], _mm256_and_si256(shifted, _mm256_set1_epi8(0x0f)))
+            let nibble = _mm256_set1_epi8(0x0f);
+            let low = _mm256_and_si256(packed, nibble);
+            let high = _mm256_and_si256(_mm256_srli_epi16::<4>(packed), nibble);
+            [
+                _mm256_shuffle_epi8(first, low),
+                _mm256_shuffle_epi8(second, low),
+                _mm256_shuffle_epi8(first, high),
+                _mm256_shuffle_epi8(second, high),
+            ]
         }
     }
 
@@ -177,23 +183,28 @@ impl Bytes for Avx2 {
 
     #[inline(always)]
     fn zero_sums(self) -> __m256i {
-        cast([0i16; 16])
+        cast([0i32; 8])
     }
 
     #[inline(always)]
-    fn multiply_add_bytes(self, calls: __m256i, signed: __m256i, sums: __m256i) -> __m256i {
+    fn multiply_add_planes(
+        self,
+        calls: &[__m256i; 4],
+        signed: &[__m256i; 4],
+        sums: __m256i,
+    ) -> __m256i {
         // SAFETY: `self` proves AVX2.
         unsafe {
-            // Saturation never happens. Unlike a plain addition, the compiler cannot reorder this
-            // one into a tree that needs more registers than there are.
-            _mm256_adds_epi16(sums, _mm256_maddubs_epi16(calls, signed))
+            let mut short = _mm256_maddubs_epi16(calls[0], signed[0]);
+            for plane in 1..4 {
+                short = _mm256_add_epi16(short, _mm256_maddubs_epi16(calls[plane], signed[plane]));
+            }
+            _mm256_add_epi32(sums, _mm256_madd_epi16(short, _mm256_set1_epi16(1)))
         }
     }
 
     #[inline(always)]
     fn total_sums(self, sums: __m256i) -> i32 {
-        // SAFETY: `self` proves AVX2.
-        let pairs: [i32; 8] = cast(unsafe { _mm256_madd_epi16(sums, _mm256_set1_epi16(1)) });
-        pairs.iter().sum()
+        cast::<_, [i32; 8]>(sums).iter().sum()
     }
 }

@@ -157,11 +157,18 @@ impl Bytes for Avx512 {
     }
 
     #[inline(always)]
-    fn decode_plane(self, table: [__m512i; 2], packed: __m512i, plane: usize) -> __m512i {
+    fn decode_planes(self, &[first, second]: &[__m512i; 2], packed: __m512i) -> [__m512i; 4] {
         // SAFETY: `self` proves AVX-512 F and BW.
         unsafe {
-            let shifted = if plane < 2 { packed } else { _mm512_srli_epi16::<4>(packed) };
-            _mm512_shuffle_epi8(table[plane % 2], _mm512_and_si512(shifted, _mm512_set1_epi8(0x0f)))
+            let nibble = _mm512_set1_epi8(0x0f);
+            let low = _mm512_and_si512(packed, nibble);
+            let high = _mm512_and_si512(_mm512_srli_epi16::<4>(packed), nibble);
+            [
+                _mm512_shuffle_epi8(first, low),
+                _mm512_shuffle_epi8(second, low),
+                _mm512_shuffle_epi8(first, high),
+                _mm512_shuffle_epi8(second, high),
+            ]
         }
     }
 
@@ -176,9 +183,17 @@ impl Bytes for Avx512 {
     }
 
     #[inline(always)]
-    fn multiply_add_bytes(self, calls: __m512i, signed: __m512i, sums: __m512i) -> __m512i {
-        // SAFETY: `self` proves AVX-512 VNNI.
-        unsafe { _mm512_dpbusd_epi32(sums, calls, signed) }
+    fn multiply_add_planes(
+        self,
+        calls: &[__m512i; 4],
+        signed: &[__m512i; 4],
+        mut sums: __m512i,
+    ) -> __m512i {
+        for plane in 0..4 {
+            // SAFETY: `self` proves AVX-512 VNNI.
+            sums = unsafe { _mm512_dpbusd_epi32(sums, calls[plane], signed[plane]) };
+        }
+        sums
     }
 
     #[inline(always)]

@@ -1,55 +1,87 @@
 //! Counting the genotypes of a packed column among chosen samples.
 
 use super::integer::padded;
+use super::simd::prefetch;
 use super::{Kernel, dispatch};
+
+/// The words in a cache line.
+const LINE: usize = 8;
+
+/// The lines that are counted at a time. A field of two bits holds the sum of three.
+const RUN: usize = 3;
+
+/// The runs that a field of eight bits holds the sum of: each adds up to twelve.
+const STRETCH: usize = 21;
 
 /// A set of samples, as the low bit of each one's two in a packed column.
 #[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub(crate) struct SampleMask {
-    words: Vec<u64>,
+    runs: Vec<[[u64; LINE]; RUN]>,
     members: u64,
 }
 
 impl SampleMask {
     pub(crate) fn new(included: impl ExactSizeIterator<Item = bool>) -> Self {
-        let mut words = vec![0u64; included.len().div_ceil(32)];
+        let mut runs = vec![[[0u64; LINE]; RUN]; included.len().div_ceil(32 * LINE * RUN)];
+        let words = runs.as_flattened_mut().as_flattened_mut();
         for (i, included) in included.enumerate() {
             words[i / 32] |= u64::from(included) << (2 * (i % 32));
         }
-        Self { members: words.iter().map(|word| u64::from(word.count_ones())).sum(), words }
+        Self { members: words.iter().map(|word| u64::from(word.count_ones())).sum(), runs }
     }
 }
 
 impl Kernel {
     /// How many of the mask's samples have each code: two copies, missing, one copy, none.
     pub(crate) fn count(self, packed: &[u8], mask: &SampleMask) -> [u64; 4] {
-        let [low, high, both] = dispatch!(self, _simd => count_bits(packed, &mask.words));
+        let [low, high, both] = dispatch!(self, _simd => count_bits(packed, &mask.runs));
         [mask.members + both - low - high, low - both, high - both, both]
     }
 }
 
-/// Counts the samples whose low bit, high bit and both bits are set. A mask uses every other bit, so
-/// the two halves of the column share each word that is counted.
+/// Counts the samples whose low bit, high bit and both bits are set. The sums are kept in ever wider
+/// fields of each word, which takes fewer operations than counting each word's bits.
 #[inline(always)]
-fn count_bits(packed: &[u8], mask: &[u64]) -> [u64; 3] {
-    #[inline(always)]
-    fn add(counts: &mut [u64; 3], bytes: [[u8; 8]; 2], masks: [u64; 2]) {
-        let [a, b] = [u64::from_le_bytes(bytes[0]), u64::from_le_bytes(bytes[1])];
-        let low = a & masks[0] | (b & masks[1]) << 1;
-        let high = a >> 1 & masks[0] | b & masks[1] << 1;
-        counts[0] += u64::from(low.count_ones());
-        counts[1] += u64::from(high.count_ones());
-        counts[2] += u64::from((low & high).count_ones());
-    }
-    let half = packed.len() / 16;
-    let (words, mut counts) = (packed.as_chunks::<8>().0, [0; 3]);
-    let pairs =
-        words[..half].iter().zip(&words[half..]).zip(mask[..half].iter().zip(&mask[half..]));
-    for ((&a, &b), (&first, &second)) in pairs {
-        add(&mut counts, [a, b], [first, second]);
-    }
-    for (bytes, &mask) in packed[16 * half..].chunks(8).zip(&mask[2 * half..]) {
-        add(&mut counts, [padded(bytes), [0; 8]], [mask, 0]);
+fn count_bits(packed: &[u8], mask: &[[[u64; LINE]; RUN]]) -> [u64; 3] {
+    let (runs, tail) = packed.as_chunks::<{ 8 * LINE * RUN }>();
+    let mut counts = [0; 3];
+    for (stretch, masks) in mask.chunks(STRETCH).enumerate() {
+        let runs = &runs[stretch * STRETCH..];
+        let mut bytes = [[0; LINE]; 3];
+        for (run, mask) in runs.iter().zip(masks) {
+            (0..RUN).for_each(|line| prefetch(run, 1024 + 64 * line));
+            add_run(run, mask, &mut bytes);
+        }
+        if let Some(mask) = masks.get(runs.len()) {
+            add_run(&padded(tail), mask, &mut bytes);
+        }
+        for (count, words) in counts.iter_mut().zip(bytes) {
+            let quarters: u64 = words.iter().map(|&word| widen(word, 8)).sum();
+            *count += widen(widen(quarters, 16), 32);
+        }
     }
     counts
+}
+
+#[inline(always)]
+fn add_run(run: &[u8; 8 * LINE * RUN], mask: &[[u64; LINE]; RUN], bytes: &mut [[u64; LINE]; 3]) {
+    let words = run.as_chunks::<8>().0;
+    for lane in 0..LINE {
+        let mut pairs = [0; 3];
+        for line in 0..RUN {
+            let word = u64::from_le_bytes(words[line * LINE + lane]);
+            let (low, high) = (word & mask[line][lane], word >> 1 & mask[line][lane]);
+            pairs = [pairs[0] + low, pairs[1] + high, pairs[2] + (low & high)];
+        }
+        for kind in 0..3 {
+            bytes[kind][lane] += widen(widen(pairs[kind], 2), 4);
+        }
+    }
+}
+
+/// Adds neighbouring fields of `bits` into fields of twice as many.
+#[inline(always)]
+const fn widen(word: u64, bits: u32) -> u64 {
+    let lower = u64::MAX / ((1 << bits) + 1);
+    (word & lower) + (word >> bits & lower)
 }

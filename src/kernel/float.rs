@@ -4,7 +4,7 @@
 
 use std::array::from_fn;
 
-use super::simd::{Lanes, Real, WORD, prefetch};
+use super::simd::{Lanes, Real, WORD, prefetch, visited};
 use super::{Kernel, dispatch};
 
 /// A column as it is stored. NaN and the packed code `01` are missing.
@@ -26,14 +26,6 @@ pub(crate) struct Operand<'a> {
 impl Operand<'_> {
     pub(crate) fn times(self, factor: f64) -> Self {
         Self { factor: self.factor * factor, ..self }
-    }
-
-    /// Starts to fetch the first lines of a packed column from sample `start` on.
-    #[inline(always)]
-    fn prefetch(&self, start: usize) {
-        if let Values::Packed(bytes) = self.values {
-            (0..4).for_each(|line| prefetch(bytes, start / 4 + 64 * line));
-        }
     }
 
     fn same_kind(&self, other: &Self) -> bool {
@@ -106,8 +98,8 @@ trait Tile<'a, T, L: Lanes<T>>: Copy {
     /// One value, for the samples after the last whole word.
     fn value(&self, sample: usize) -> f64;
 
-    /// Starts to fetch the same place in the column's next tile.
-    fn prefetch(&self, _word: usize) {}
+    /// Whether the processor needs to be told to fetch the columns that come next.
+    const SCATTERED: bool;
 }
 
 #[derive(Clone, Copy)]
@@ -139,10 +131,7 @@ impl<'a, T: Real, L: Lanes<T>> Tile<'a, T, L> for PackedTile<'a, T, L> {
         self.values[usize::from(self.bytes[sample / 4] >> (2 * (sample % 4)) & 3)]
     }
 
-    #[inline(always)]
-    fn prefetch(&self, word: usize) {
-        prefetch(self.bytes, self.bytes.len() + 4 * word);
-    }
+    const SCATTERED: bool = true;
 }
 
 #[derive(Clone, Copy)]
@@ -160,6 +149,8 @@ impl DenseTile<'_> {
 }
 
 impl<'a, T: Real, L: Lanes<T>> Tile<'a, T, L> for DenseTile<'a> {
+    const SCATTERED: bool = false;
+
     #[inline(always)]
     fn new(_: L, column: &Operand<'a>, start: usize, len: usize) -> Self {
         let Values::Dense(values) = column.values else { unreachable!("not a dense column") };
@@ -229,11 +220,12 @@ fn products_in_shape<
         from_fn(|v| &vectors[v.min(vectors.len() - 1)].as_chunks().0[..words]);
     for (group, some) in columns.chunks(C).enumerate() {
         let tiles: [X; C] = tiles(lanes, some, start, len);
-        // Scattered columns each begin with a miss in the caches and the page tables.
-        columns.iter().skip(C * (group + 1)).take(C).for_each(|column| column.prefetch(start));
+        let next: [_; C] = upcoming(columns, C * (group + 1), start, len);
         let mut sums = [[lanes.zero(); V]; C];
         for line in (0..words).step_by(LINE) {
-            tiles.iter().for_each(|tile| tile.prefetch(line));
+            if X::SCATTERED {
+                next.iter().for_each(|bytes| prefetch(bytes, 4 * line));
+            }
             for word in line..words.min(line + LINE) {
                 for part in 0..WORD / L::LANES {
                     for (tile, sums) in tiles.iter().zip(&mut sums) {
@@ -264,6 +256,25 @@ fn products_in_shape<
     }
 }
 
+/// The bytes of the packed columns from the `first`th on, each in the tile in which it comes next.
+/// Held columns lie apart, so each would otherwise begin with misses in the caches and page tables.
+#[inline(always)]
+fn upcoming<'a, const C: usize>(
+    columns: &[Operand<'a>],
+    first: usize,
+    start: usize,
+    len: usize,
+) -> [&'a [u8]; C] {
+    let mut next = [[].as_slice(); C];
+    for (visit, next) in (first..).zip(&mut next) {
+        let (column, later) = visited(columns, visit);
+        if let Values::Packed(bytes) = column.values {
+            *next = bytes.get((start + later * len) / 4..).unwrap_or(bytes);
+        }
+    }
+    next
+}
+
 #[inline(always)]
 fn tiles<'a, T, L: Lanes<T>, X: Tile<'a, T, L>, const C: usize>(
     lanes: L,
@@ -286,11 +297,12 @@ fn accumulate<'a, T: Real, L: Lanes<T>, X: Tile<'a, T, L>>(
     sum: &mut [T],
 ) {
     let (fours, rest) = columns.as_chunks::<4>();
-    for four in fours {
-        accumulate_tiles::<T, L, X, 4>(lanes, tiles(lanes, four, start, sum.len()), sum);
+    for (group, four) in fours.iter().enumerate() {
+        let next: [_; 4] = upcoming(columns, 4 * (group + 1), start, sum.len());
+        accumulate_tiles::<T, L, X, 4>(lanes, tiles(lanes, four, start, sum.len()), &next, sum);
     }
     for one in rest {
-        accumulate_tiles::<T, L, X, 1>(lanes, [X::new(lanes, one, start, sum.len())], sum);
+        accumulate_tiles::<T, L, X, 1>(lanes, [X::new(lanes, one, start, sum.len())], &[], sum);
     }
 }
 
@@ -299,11 +311,14 @@ fn accumulate<'a, T: Real, L: Lanes<T>, X: Tile<'a, T, L>>(
 fn accumulate_tiles<'a, T: Real, L: Lanes<T>, X: Tile<'a, T, L>, const C: usize>(
     lanes: L,
     tiles: [X; C],
+    next: &[&[u8]],
     sum: &mut [T],
 ) {
     let (whole, tail) = sum.as_chunks_mut::<WORD>();
     for (line, run) in whole.chunks_mut(LINE).enumerate() {
-        tiles.iter().for_each(|tile| tile.prefetch(line * LINE));
+        if X::SCATTERED {
+            next.iter().for_each(|bytes| prefetch(bytes, 64 * line));
+        }
         for (word, values) in (line * LINE..).zip(run) {
             let old = *values;
             let mut new = old;

@@ -1,67 +1,97 @@
 //! Exact products of packed columns with vectors of signed bytes.
 
+use std::array::from_fn;
 use std::ops::Range;
 
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde::{Deserialize, Serialize};
 
-use super::simd::{Bytes, prefetch};
+use super::simd::{Bytes, MAX_CALL, prefetch, visited};
 use super::{Kernel, dispatch};
 
-/// The vectors that share one decoding of the genotypes.
+/// The most vectors that share one decoding of the genotypes.
 pub(crate) const LIMBS: usize = 4;
 
 /// The samples in a cache line of a packed column.
 const LINE_SAMPLES: usize = 256;
 
-/// The lines of each column that are done before the next column: 16 KiB of limbs, which stay in
-/// the first-level cache however many samples there are.
-const TILE_LINES: usize = 16;
+/// The planes that every column meets before the next ones are loaded: 16 KiB, which stay in the
+/// first-level cache however many samples there are.
+const TILE_PLANES: usize = 256;
 
-/// The limbs of 256 samples, by plane and then by limb. Plane `k` has the `k`th sample of each
-/// packed byte, which is the order that shifting and masking yields the genotypes in.
-#[derive(Clone, Copy)]
+/// One sample from each byte of a cache line: the first of each, the second, the third or the fourth.
+/// That is the order in which shifting and masking yields the genotypes.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 #[repr(align(64))]
-struct Line([[[u8; 64]; LIMBS]; 4]);
+struct Plane([[u8; 32]; 2]);
 
-/// Four vectors of integers from -127 to 127, a value for each sample.
-#[derive(Clone)]
+impl Plane {
+    #[inline(always)]
+    fn bytes(&self) -> &[u8; 64] {
+        bytemuck::cast_ref(&self.0)
+    }
+}
+
+/// One, two or four vectors of integers from -127 to 127, a value for each sample.
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Limbs {
-    lines: Vec<Line>,
-}
-
-impl Serialize for Limbs {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer
-            .collect_seq(self.lines.iter().map(|line| bytemuck::cast::<_, [[u8; 32]; 32]>(line.0)))
-    }
-}
-
-impl<'de> Deserialize<'de> for Limbs {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let lines = Vec::<[[u8; 32]; 32]>::deserialize(deserializer)?;
-        Ok(Self { lines: lines.into_iter().map(|line| Line(bytemuck::cast(line))).collect() })
-    }
+    count: usize,
+    /// By cache line, and then by limb.
+    planes: Vec<[Plane; 4]>,
 }
 
 impl Limbs {
-    /// Interleaves up to [`LIMBS`] vectors of `samples` values. The others are zero.
-    pub(crate) fn new(samples: usize, vectors: &[Vec<i8>]) -> Self {
-        let mut lines = vec![Line([[[0; 64]; LIMBS]; 4]); samples.div_ceil(LINE_SAMPLES)];
+    /// Interleaves up to [`LIMBS`] vectors of the same length.
+    pub(crate) fn new(vectors: &[Vec<i8>]) -> Self {
+        let count = vectors.len().next_power_of_two();
+        let lines = vectors[0].len().div_ceil(LINE_SAMPLES);
+        let mut planes = vec![[Plane::default(); 4]; lines * count];
         for (limb, vector) in vectors.iter().enumerate() {
             debug_assert!(!vector.contains(&i8::MIN));
-            for (line, values) in lines.iter_mut().zip(vector.chunks(LINE_SAMPLES)) {
-                for (i, &value) in values.iter().enumerate() {
-                    line.0[i % 4][limb][i / 4] = value as u8;
+            let runs = bytemuck::cast_slice::<_, u8>(vector).chunks(LINE_SAMPLES);
+            for (line, run) in planes.chunks_mut(count).zip(runs) {
+                let fours: [[u8; 4]; 64] = bytemuck::cast(padded::<LINE_SAMPLES>(run));
+                for (k, plane) in line[limb].iter_mut().enumerate() {
+                    for (byte, &four) in plane.0.as_flattened_mut().iter_mut().zip(&fours) {
+                        *byte = (u32::from_le_bytes(four) >> (8 * k)) as u8;
+                    }
                 }
             }
         }
-        Self { lines }
+        Self { count, planes }
     }
 
-    /// One limb's values for a range of samples, for columns that are not packed.
-    pub(crate) fn floats(&self, limb: usize, samples: Range<usize>) -> Vec<f64> {
-        let value = |i: usize| self.lines[i / LINE_SAMPLES].0[i % 4][limb][i % LINE_SAMPLES / 4];
-        samples.map(|i| f64::from(value(i) as i8)).collect()
+    /// Up to [`LIMBS`] packed columns less their stand-ins, in their units. A limb is zero where a
+    /// call is missing, and where `mask`, whose one limb is otherwise -1, is zero.
+    pub(crate) fn centred(kernel: Kernel, columns: &[Calls], mask: &Self) -> Self {
+        let count = columns.len().next_power_of_two();
+        let mut planes = vec![[Plane::default(); 4]; mask.planes.len() * count];
+        for (limb, column) in columns.iter().enumerate() {
+            let values = column.values.map(|value| value.wrapping_sub(column.values[0b01]));
+            let lines = planes.chunks_mut(count).zip(column.bytes.chunks(64)).zip(&mask.planes);
+            dispatch!(kernel, _simd => for ((line, bytes), mask) in lines {
+                line[limb] = match bytes.as_array() {
+                    Some(bytes) => decode_line(values, bytes, mask),
+                    None => decode_line(values, &padded(bytes), mask),
+                };
+            });
+        }
+        Self { count, planes }
+    }
+
+    /// The sum of each limb.
+    pub(crate) fn totals(&self, kernel: Kernel) -> [i64; LIMBS] {
+        // Any bytes will do for a column whose every code stands for one.
+        let bytes = vec![0; 64 * self.planes.len() / self.count];
+        kernel.tally(&[Calls { bytes: &bytes, values: [1; 4] }], self)[0]
+    }
+
+    /// Each limb's values for a range of samples, for columns that are not packed.
+    pub(crate) fn floats(&self, samples: Range<usize>) -> [Vec<f64>; LIMBS] {
+        let value = |limb: usize, i: usize| {
+            let line = &self.planes[i / LINE_SAMPLES * self.count..][..self.count];
+            line.get(limb).map_or(0, |planes| planes[i % 4].bytes()[i % LINE_SAMPLES / 4] as i8)
+        };
+        from_fn(|limb| samples.clone().map(|i| f64::from(value(limb, i))).collect())
     }
 }
 
@@ -73,9 +103,10 @@ pub(crate) struct Calls<'a> {
 }
 
 impl<'a> Calls<'a> {
-    /// The allele count, with zero for a missing call.
-    pub(crate) fn dosage(bytes: &'a [u8]) -> Self {
-        Self { bytes, values: [2, 0, 1, 0] }
+    /// The allele count, as `imputation` writes it.
+    pub(crate) fn dosage(bytes: &'a [u8], imputation: Imputation) -> Self {
+        let Imputation { unit, missing } = imputation;
+        Self { bytes, values: [2 * unit, missing, unit, 0] }
     }
 
     /// One for a missing call, and zero otherwise.
@@ -85,46 +116,103 @@ impl<'a> Calls<'a> {
 
     /// One where a sample has the two-bit `code`, and zero otherwise.
     pub(crate) fn indicator(bytes: &'a [u8], code: usize) -> Self {
-        Self { bytes, values: std::array::from_fn(|other| u8::from(other == code)) }
+        Self { bytes, values: from_fn(|other| u8::from(other == code)) }
+    }
+}
+
+/// Allele counts as small integers, with a fraction close to the mean for a missing call.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Imputation {
+    /// The integers for one copy, and for a missing call.
+    unit: u8,
+    missing: u8,
+}
+
+impl Imputation {
+    /// The closest fraction. A free choice of unit comes about five times closer than a fixed one.
+    #[inline(always)]
+    pub(crate) fn near(mean: f64) -> Self {
+        // Every smaller unit divides one of these.
+        const UNITS: Range<u8> = MAX_CALL / 4 + 1..MAX_CALL / 2 + 1;
+        let (mut best, mut least) = (Self { unit: 1, missing: 0 }, f64::INFINITY);
+        for unit in UNITS {
+            let missing = ((mean * f64::from(unit) + 0.5) as u8).min(2 * unit);
+            let error = (mean - f64::from(missing) * f64::from(unit).recip()).abs();
+            if error < least {
+                (best, least) = (Self { unit, missing }, error);
+            }
+        }
+        best
+    }
+
+    /// A product of the integers, in allele counts.
+    pub(crate) fn copies(self, product: i64) -> f64 {
+        product as f64 / f64::from(self.unit)
+    }
+
+    /// How far below `mean` a missing call is taken to be.
+    pub(crate) fn shortfall(self, mean: f64) -> f64 {
+        mean - self.copies(self.missing.into())
     }
 }
 
 impl Kernel {
-    /// The product of each of `columns` with each limb.
+    /// The product of each of `columns` with each limb, and zeros for the limbs that there are not.
     pub(crate) fn tally(self, columns: &[Calls], limbs: &Limbs) -> Vec<[i64; LIMBS]> {
-        dispatch!(self, simd => tally(simd, columns, limbs))
+        match limbs.count {
+            1 => dispatch!(self, simd => tally::<_, 1>(simd, columns, limbs)),
+            2 => dispatch!(self, simd => tally::<_, 2>(simd, columns, limbs)),
+            _ => dispatch!(self, simd => tally::<_, LIMBS>(simd, columns, limbs)),
+        }
+    }
+
+    /// `values` as bytes, with the largest magnitude at 127, and the value of a byte of one.
+    pub(crate) fn quantize(self, values: &[f32]) -> (Vec<i8>, f32) {
+        // Adding this leaves the nearest integer in the low bits.
+        const ROUNDER: f32 = 12_582_912.0;
+        let mut bytes = vec![0; values.len()];
+        let largest = dispatch!(self, _simd => {
+            let bits = values.iter().fold(0, |largest, value| value.abs().to_bits().max(largest));
+            let scale = 127.0 / f32::from_bits(bits);
+            if scale.is_normal() {
+                for (byte, value) in bytes.iter_mut().zip(values) {
+                    *byte = (value * scale + ROUNDER).to_bits() as i8;
+                }
+            }
+            f32::from_bits(bits)
+        });
+        (bytes, largest / 127.0)
     }
 }
 
 #[inline(always)]
-fn tally<S: Bytes>(simd: S, columns: &[Calls], limbs: &Limbs) -> Vec<[i64; LIMBS]> {
-    // Sixteen vectors of four planes are the 64 rounds that partial sums hold.
-    let run_lines = 16 * S::WIDTH / 64;
+fn tally<S: Bytes, const L: usize>(simd: S, columns: &[Calls], limbs: &Limbs) -> Vec<[i64; LIMBS]> {
     let mut totals = vec![[0; LIMBS]; columns.len().next_multiple_of(2)];
-    for (tile, tile_limbs) in limbs.lines.chunks(TILE_LINES).enumerate() {
-        for (pair, totals) in columns.chunks(2).zip(totals.as_chunks_mut::<2>().0) {
+    let tile_lines = TILE_PLANES / 4 / L;
+    for (tile, tile_limbs) in limbs.planes.as_chunks::<L>().0.chunks(tile_lines).enumerate() {
+        let start = tile * tile_lines;
+        let pairs = columns.chunks(2).zip(totals.as_chunks_mut::<2>().0);
+        for (index, (pair, totals)) in pairs.enumerate() {
+            // A last, odd column is its own partner.
             let pair = [pair[0], pair[pair.len() - 1]];
+            let upcoming = [visited(columns, 2 * index + 4), visited(columns, 2 * index + 5)];
             let tables = [simd.byte_table(pair[0].values), simd.byte_table(pair[1].values)];
-            let (first, second) =
-                (pair[0].bytes.as_chunks::<64>(), pair[1].bytes.as_chunks::<64>());
-            for (run, run_limbs) in tile_limbs.chunks(run_lines).enumerate() {
-                let start = tile * TILE_LINES + run * run_lines;
-                let mut sums = [[simd.zero_sums(); LIMBS]; 2];
-                for ((a, b), limbs) in
-                    first.0[start..].iter().zip(&second.0[start..]).zip(run_limbs)
-                {
-                    prefetch(a, 64 * TILE_LINES);
-                    prefetch(b, 64 * TILE_LINES);
-                    add_line(simd, tables, [a, b], limbs, &mut sums);
+            let [first, second] = pair.map(|column| column.bytes.as_chunks::<64>());
+            let mut sums = [[simd.zero_sums(); L]; 2];
+            let lines = first.0[start..].iter().zip(&second.0[start..]).zip(tile_limbs);
+            for (line, ((a, b), limbs)) in (start..).zip(lines) {
+                for (column, later) in upcoming {
+                    prefetch(column.bytes, 64 * (line + later * tile_lines));
                 }
-                // A last, partial line meets limbs that are zero past the last sample.
-                if let Some(limbs) = run_limbs.get(first.0.len() - start) {
-                    add_line(simd, tables, [&padded(first.1), &padded(second.1)], limbs, &mut sums);
-                }
-                for (totals, sums) in totals.iter_mut().zip(sums) {
-                    for (total, sum) in totals.iter_mut().zip(sums) {
-                        *total += i64::from(simd.total_sums(sum));
-                    }
+                add_line(simd, &tables, [a, b], limbs, &mut sums);
+            }
+            // A last, partial line meets limbs that are zero past the last sample.
+            if let Some(limbs) = tile_limbs.get(first.0.len() - start) {
+                add_line(simd, &tables, [&padded(first.1), &padded(second.1)], limbs, &mut sums);
+            }
+            for (totals, sums) in totals.iter_mut().zip(sums) {
+                for (total, sum) in totals.iter_mut().zip(sums) {
+                    *total += i64::from(simd.total_sums(sum));
                 }
             }
         }
@@ -134,25 +222,44 @@ fn tally<S: Bytes>(simd: S, columns: &[Calls], limbs: &Limbs) -> Vec<[i64; LIMBS
 }
 
 #[inline(always)]
-fn add_line<S: Bytes>(
+fn add_line<S: Bytes, const L: usize>(
     simd: S,
-    tables: [S::Table; 2],
+    tables: &[S::Table; 2],
     lines: [&[u8; 64]; 2],
-    limbs: &Line,
-    sums: &mut [[S::Sums; LIMBS]; 2],
+    limbs: &[[Plane; 4]; L],
+    sums: &mut [[S::Sums; L]; 2],
 ) {
     for part in 0..64 / S::WIDTH {
-        let packed = [simd.load_bytes(lines[0], part), simd.load_bytes(lines[1], part)];
-        for (plane, limbs) in limbs.0.iter().enumerate() {
-            let first = simd.decode_plane(tables[0], packed[0], plane);
-            let second = simd.decode_plane(tables[1], packed[1], plane);
-            for (limb, values) in limbs.iter().enumerate() {
-                let values = simd.load_bytes(values, part);
-                sums[0][limb] = simd.multiply_add_bytes(first, values, sums[0][limb]);
-                sums[1][limb] = simd.multiply_add_bytes(second, values, sums[1][limb]);
-            }
+        let calls = [
+            simd.decode_planes(&tables[0], simd.load_bytes(lines[0], part)),
+            simd.decode_planes(&tables[1], simd.load_bytes(lines[1], part)),
+        ];
+        for (limb, [a, b, c, d]) in limbs.iter().enumerate() {
+            let values = [
+                simd.load_bytes(a.bytes(), part),
+                simd.load_bytes(b.bytes(), part),
+                simd.load_bytes(c.bytes(), part),
+                simd.load_bytes(d.bytes(), part),
+            ];
+            sums[0][limb] = simd.multiply_add_planes(&calls[0], &values, sums[0][limb]);
+            sums[1][limb] = simd.multiply_add_planes(&calls[1], &values, sums[1][limb]);
         }
     }
+}
+
+/// The `values` of a line's genotypes, with the bits that `mask` has. A missing call is zero.
+#[inline(always)]
+fn decode_line(values: [u8; 4], bytes: &[u8; 64], mask: &[Plane; 4]) -> [Plane; 4] {
+    let mut planes = [[0; 64]; 4];
+    for (k, (plane, mask)) in planes.iter_mut().zip(mask).enumerate() {
+        for ((value, byte), mask) in plane.iter_mut().zip(bytes).zip(mask.bytes()) {
+            // Without branches or lookups, the compiler does a vector of bytes at a time.
+            let only = |code: u8| u8::from(byte & 3 << (2 * k) == code << (2 * k)).wrapping_neg();
+            *value = mask & (only(0) & values[0] | only(2) & values[2] | only(3) & values[3]);
+        }
+    }
+    let [a, b, c, d] = bytemuck::cast(planes);
+    [Plane(a), Plane(b), Plane(c), Plane(d)]
 }
 
 #[inline(always)]

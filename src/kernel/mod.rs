@@ -17,7 +17,7 @@ mod tests;
 
 pub(crate) use count::SampleMask;
 pub(crate) use float::{Operand, Values};
-pub(crate) use integer::{Calls, LIMBS, Limbs};
+pub(crate) use integer::{Calls, Imputation, LIMBS, Limbs};
 pub(crate) use simd::Real;
 
 use crate::{Error, Result};

@@ -55,45 +55,56 @@ impl<T: Real> Lanes<T> for Portable {
 }
 
 impl Bytes for Portable {
-    const WIDTH: usize = 8;
+    const WIDTH: usize = 64;
     /// Bytes are widened as they are loaded, since 16-bit products are what every processor has.
-    type Bytes = [i16; 8];
-    type Table = [u8; 4];
-    type Sums = [i16; 8];
+    type Bytes = [i16; 64];
+    type Table = [i16; 4];
+    type Sums = i32;
 
+    /// The value of code zero, and what the low bit, the high bit and both together add to it.
     #[inline(always)]
-    fn byte_table(self, values: [u8; 4]) -> [u8; 4] {
-        values
+    fn byte_table(self, values: [u8; 4]) -> [i16; 4] {
+        let [neither, low, high, both] = values.map(i16::from);
+        [neither, low - neither, high - neither, both + neither - low - high]
     }
 
     #[inline(always)]
-    fn decode_plane(self, table: [u8; 4], packed: [i16; 8], plane: usize) -> [i16; 8] {
-        let mut values = [0; 8];
-        for (value, byte) in values.iter_mut().zip(packed) {
-            for (code, entry) in (0..).zip(table) {
-                *value |= -i16::from(byte >> (2 * plane) & 3 == code) & i16::from(entry);
+    fn decode_planes(self, table: &[i16; 4], packed: [i16; 64]) -> [[i16; 64]; 4] {
+        let mut planes = [[0; 64]; 4];
+        for (plane, values) in planes.iter_mut().enumerate() {
+            for (value, byte) in values.iter_mut().zip(&packed) {
+                let (low, high) = (byte << (15 - 2 * plane) >> 15, byte << (14 - 2 * plane) >> 15);
+                *value = table[0] + (low & table[1]) + (high & (table[2] + (low & table[3])));
             }
         }
+        planes
+    }
+
+    #[inline(always)]
+    fn load_bytes(self, line: &[u8; 64], _part: usize) -> [i16; 64] {
+        let mut values = [0; 64];
+        values.iter_mut().zip(line).for_each(|(value, &byte)| *value = i16::from(byte as i8));
         values
     }
 
     #[inline(always)]
-    fn load_bytes(self, line: &[u8; 64], part: usize) -> [i16; 8] {
-        from_fn(|i| i16::from(line[8 * part + i] as i8))
+    fn zero_sums(self) -> i32 {
+        0
     }
 
     #[inline(always)]
-    fn zero_sums(self) -> [i16; 8] {
-        [0; 8]
+    fn multiply_add_planes(
+        self,
+        calls: &[[i16; 64]; 4],
+        signed: &[[i16; 64]; 4],
+        sums: i32,
+    ) -> i32 {
+        let pairs = calls.as_flattened().iter().zip(signed.as_flattened());
+        pairs.fold(sums, |sum, (&call, &value)| sum + i32::from(call) * i32::from(value))
     }
 
     #[inline(always)]
-    fn multiply_add_bytes(self, calls: [i16; 8], signed: [i16; 8], sums: [i16; 8]) -> [i16; 8] {
-        from_fn(|i| sums[i].wrapping_add(calls[i].wrapping_mul(signed[i])))
-    }
-
-    #[inline(always)]
-    fn total_sums(self, sums: [i16; 8]) -> i32 {
-        sums.into_iter().map(i32::from).sum()
+    fn total_sums(self, sums: i32) -> i32 {
+        sums
     }
 }

@@ -29,26 +29,29 @@ pub(crate) trait Lanes<T>: Copy {
     fn total(self, vector: Self::Vector) -> f64;
 }
 
+/// The largest integer that a genotype may stand for. Eight products of it and a byte fit in 16 bits.
+pub(super) const MAX_CALL: u8 = 32;
+
 /// Vectors of bytes.
 pub(crate) trait Bytes: Copy {
     /// The bytes in a vector. It divides 64.
     const WIDTH: usize;
     type Bytes: Copy;
-    /// A value from 0 to 2 for each of the four genotype codes.
+    /// A value up to [`MAX_CALL`] for each of the four genotype codes.
     type Table: Copy;
-    /// Partial sums, which hold 64 rounds of `multiply_add_bytes`.
+    /// Partial sums of 32 bits.
     type Sums: Copy;
 
     fn byte_table(self, values: [u8; 4]) -> Self::Table;
-    /// Looks up the `plane`th genotype of every byte.
-    fn decode_plane(self, table: Self::Table, packed: Self::Bytes, plane: usize) -> Self::Bytes;
+    /// Looks up the first genotype of every byte, then the second, the third and the fourth.
+    fn decode_planes(self, table: &Self::Table, packed: Self::Bytes) -> [Self::Bytes; 4];
     fn load_bytes(self, line: &[u8; 64], part: usize) -> Self::Bytes;
     fn zero_sums(self) -> Self::Sums;
     /// Adds the products of decoded genotypes and signed bytes from -127 to 127.
-    fn multiply_add_bytes(
+    fn multiply_add_planes(
         self,
-        calls: Self::Bytes,
-        signed: Self::Bytes,
+        calls: &[Self::Bytes; 4],
+        signed: &[Self::Bytes; 4],
         sums: Self::Sums,
     ) -> Self::Sums;
     fn total_sums(self, sums: Self::Sums) -> i32;
@@ -96,6 +99,16 @@ real!(f32, f64);
 #[inline(always)]
 pub(super) fn nibble_tables(values: [u8; 4]) -> [[u8; 16]; 2] {
     [bytemuck::cast([values; 4]), bytemuck::cast(values.map(|value| [value; 4]))]
+}
+
+/// Columns are visited in turn for one tile after another. For the `visit`th visit from the start of
+/// a tile, this is the column, and how many tiles later it comes.
+#[inline(always)]
+pub(super) fn visited<C>(columns: &[C], visit: usize) -> (&C, usize) {
+    match columns.get(visit) {
+        Some(column) => (column, 0),
+        None => (&columns[visit % columns.len()], visit / columns.len()),
+    }
 }
 
 /// Asks for the cache line `ahead` bytes after the start of `bytes`, which may lie past their end.

@@ -98,48 +98,60 @@ fn double_precision_matches_naive_arithmetic() {
 #[test]
 fn integer_products_are_exact() {
     let mut rng = Rng::seed_from_u64(2);
-    for samples in lengths() {
+    for samples in lengths().chain([16_383, 16_385]) {
         let packed: Vec<_> = (0..2).map(|_| random_calls(&mut rng, samples)).collect();
-        let vectors: Vec<Vec<i8>> = (0..LIMBS)
+        let vectors: Vec<Vec<i8>> = (0..1 + samples % LIMBS)
             .map(|_| (0..samples).map(|_| rng.random_range(-127..=127)).collect())
             .collect();
-        let columns =
-            [Calls::dosage(&packed[0]), Calls::missing(&packed[0]), Calls::dosage(&packed[1])];
+        let columns = [
+            Calls::dosage(&packed[0], Imputation::near(7.0 / 16.0)),
+            Calls::missing(&packed[0]),
+            Calls::dosage(&packed[1], Imputation::near(21.0 / 11.0)),
+        ];
         let naive = |bytes: &[u8], values: [i64; 4]| -> [i64; LIMBS] {
-            std::array::from_fn(|limb| {
-                (0..samples).map(|i| values[code(bytes, i)] * i64::from(vectors[limb][i])).sum()
-            })
+            let product = |vector: &Vec<i8>| {
+                (0..samples).map(|i| values[code(bytes, i)] * i64::from(vector[i])).sum()
+            };
+            std::array::from_fn(|limb| vectors.get(limb).map_or(0, product))
         };
         let expected = [
-            naive(&packed[0], [2, 0, 1, 0]),
+            naive(&packed[0], [32, 7, 16, 0]),
             naive(&packed[0], [0, 1, 0, 0]),
-            naive(&packed[1], [2, 0, 1, 0]),
+            naive(&packed[1], [22, 21, 11, 0]),
         ];
-        let limbs = Limbs::new(samples, &vectors);
+        let limbs = Limbs::new(&vectors);
         for kernel in Kernel::available() {
             assert_eq!(kernel.tally(&columns, &limbs), expected, "{kernel:?}, {samples} samples");
+            assert_eq!(limbs.totals(kernel), naive(&packed[0], [1; 4]));
         }
-        assert!(
-            limbs.floats(2, 0..samples).into_iter().eq(vectors[2].iter().map(|&v| f64::from(v)))
-        );
+        for (floats, vector) in limbs.floats(0..samples).into_iter().zip(vectors) {
+            assert!(floats.into_iter().eq(vector.into_iter().map(f64::from)));
+        }
     }
 }
 
 #[test]
-fn integer_products_do_not_overflow_at_ten_million_samples() {
+fn nothing_overflows_at_ten_million_samples() {
     let samples = 10_000_000;
-    let two_copies = vec![0; samples / 4];
-    let limbs = Limbs::new(samples, &[vec![127; samples], vec![-127; samples]]);
-    for kernel in Kernel::available() {
-        let totals = kernel.tally(&[Calls::dosage(&two_copies)], &limbs);
-        assert_eq!(totals, [[2_540_000_000, -2_540_000_000, 0, 0]], "{kernel:?}");
+    let (two_copies, none) = (vec![0; samples / 4], vec![0xff; samples / 4]);
+    let largest = Calls::dosage(&two_copies, Imputation::near(1.0 / 16.0));
+    let everyone = SampleMask::new((0..samples).map(|_| true));
+    for (vectors, expected) in [
+        (vec![vec![127; samples]], [40_640_000_000, 0, 0, 0]),
+        (vec![vec![127; samples], vec![-127; samples]], [40_640_000_000, -40_640_000_000, 0, 0]),
+    ] {
+        let limbs = Limbs::new(&vectors);
+        for kernel in Kernel::available() {
+            assert_eq!(kernel.tally(&[largest], &limbs), [expected], "{kernel:?}");
+            assert_eq!(kernel.count(&none, &everyone), [0, 0, 0, 10_000_000], "{kernel:?}");
+        }
     }
 }
 
 #[test]
 fn counts_cover_the_masked_samples_only() {
     let mut rng = Rng::seed_from_u64(3);
-    for samples in lengths() {
+    for samples in lengths().chain([767, 768, 769, 16_127, 16_128, 16_129]) {
         let packed = random_calls(&mut rng, samples);
         let included: Vec<bool> = (0..samples).map(|_| rng.random_bool(0.7)).collect();
         let mut expected = [0; 4];

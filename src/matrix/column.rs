@@ -64,6 +64,10 @@ impl Column<'_> {
         }
     }
 
+    pub(crate) fn packed(&self) -> Option<&[u8]> {
+        if let Self::Packed(calls) = self { Some(calls) } else { None }
+    }
+
     /// The column `(value - mean) * factor`, for the kernels.
     pub(crate) fn operand(&self, mean: f64, factor: f64) -> Operand<'_> {
         let values = match self {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::{Groups, HeldGroup, Population, Scaling, Status};
+use super::{Groups, HeldGroup, Population, Scaled, Scaling, Status};
 use crate::kernel::{Kernel, Operand};
 use crate::penalty::Span;
 
@@ -102,10 +102,25 @@ impl<'a> Features<'a> {
         &self.scalings[self.spans[index].columns()]
     }
 
-    /// The columns of the groups at `indices`, for the kernels.
+    /// The columns of the groups at `indices`.
+    pub(crate) fn columns(&self, indices: impl IntoIterator<Item = usize>) -> Vec<Scaled<'_>> {
+        let indices = indices.into_iter();
+        let mut columns = Vec::with_capacity(indices.size_hint().0);
+        for index in indices {
+            columns.extend(self.scalings(index).iter().zip(&self.groups[index].columns));
+        }
+        columns
+    }
+
+    /// The same, for the kernels.
     pub(crate) fn operands(&self, indices: impl IntoIterator<Item = usize>) -> Vec<Operand<'_>> {
-        let group = |index: usize| self.scalings(index).iter().zip(&self.groups[index].columns);
-        indices.into_iter().flat_map(group).map(|(scaling, column)| scaling.apply(column)).collect()
+        self.columns(indices).into_iter().map(|(scaling, column)| scaling.apply(column)).collect()
+    }
+
+    /// The place here of each group of `other`, which must have no others.
+    pub(crate) fn places_of(&self, other: &Self) -> Vec<usize> {
+        let mut places = self.ids.iter().enumerate();
+        other.ids.iter().filter_map(|id| Some(places.find(|&(_, own)| own == id)?.0)).collect()
     }
 
     pub(crate) fn all_operands(&self) -> Vec<Operand<'_>> {
@@ -115,7 +130,7 @@ impl<'a> Features<'a> {
 
 impl Scaling {
     /// A bound on the spectral norm of some scaled columns, under the training weights.
-    pub(crate) fn joint_spread(scalings: &[Self]) -> f64 {
-        scalings.iter().map(|scaling| f64::from(scaling.spread).powi(2)).sum::<f64>().sqrt()
+    pub(crate) fn joint_spread<'s>(scalings: impl IntoIterator<Item = &'s Self>) -> f64 {
+        scalings.into_iter().map(|scaling| f64::from(scaling.spread).powi(2)).sum::<f64>().sqrt()
     }
 }

@@ -92,9 +92,14 @@ impl Groups {
     }
 
     /// The weight of a group's penalty, given how a fit sees its columns.
-    pub(crate) fn omega(&self, group: usize, scalings: &[Scaling]) -> f64 {
+    pub(crate) fn omega<'s>(
+        &self,
+        group: usize,
+        scalings: impl IntoIterator<Item = &'s Scaling>,
+    ) -> f64 {
         self.factor(group)
-            * (scalings.iter().filter(|scaling| scaling.passes_filters()).count() as f64).sqrt()
+            * (scalings.into_iter().filter(|scaling| scaling.passes_filters()).count() as f64)
+                .sqrt()
     }
 
     /// The groups whose penalty factor is zero.

@@ -3,6 +3,7 @@
 mod column;
 mod concat;
 mod dense;
+mod estimator;
 mod features;
 mod groups;
 mod population;
@@ -15,6 +16,7 @@ pub use column::Column;
 pub(crate) use column::add_scaled;
 pub use concat::Concat;
 pub use dense::DenseMatrix;
+pub(crate) use estimator::{EqualWeights, Estimator, Scaled};
 pub(crate) use features::Features;
 pub(crate) use groups::Groups;
 pub use population::Normalization;

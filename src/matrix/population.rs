@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Column;
 use super::summary::Summary;
-use crate::kernel::{Calls, Kernel, LIMBS, Limbs, Operand, SampleMask};
+use crate::kernel::{Calls, Imputation, Kernel, LIMBS, Limbs, Operand, SampleMask};
 
 /// What a column is divided by before it is penalized. Missing values are imputed first.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -55,13 +55,36 @@ pub(crate) struct Scaling {
     pub(crate) factor: f64,
     /// An upper bound on the standard deviation of the scaled column.
     pub(crate) spread: f32,
-    pub(crate) has_missing: bool,
+    /// An upper bound on the share of the weight whose value is missing: zero if none is.
+    pub(crate) missing: f32,
+    /// The mean, for integer arithmetic.
+    pub(crate) imputation: Imputation,
     pub(crate) status: Status,
 }
 
 impl Scaling {
     pub(crate) fn apply<'c>(&self, column: &'c Column) -> Operand<'c> {
         column.operand(self.mean, self.factor)
+    }
+
+    /// The column's integer view, if it is packed.
+    pub(crate) fn calls<'c>(&self, column: &'c Column) -> Option<Calls<'c>> {
+        column.packed().map(|bytes| Calls::dosage(bytes, self.imputation))
+    }
+
+    /// The product of the scaled column with a vector, from the `tally` of its [`calls`](Self::calls) and the vector's `total`.
+    pub(crate) fn product(&self, tally: i64, total: i64) -> f64 {
+        self.factor * (self.imputation.copies(tally) - self.mean * total as f64)
+    }
+
+    /// What [`calls`](Self::calls) take off the scaled value of each missing call.
+    pub(crate) fn shortfall(&self) -> f64 {
+        if self.missing > 0.0 { self.imputation.shortfall(self.mean) * self.factor } else { 0.0 }
+    }
+
+    /// The weighted sum of the squares of those shortfalls.
+    pub(crate) fn squared_doubt(&self) -> f64 {
+        self.shortfall().powi(2) * f64::from(self.missing)
     }
 
     /// Whether the column counts towards the size of its group.
@@ -111,9 +134,7 @@ impl Population {
                     .collect()
             };
             let digits: Vec<_> = (0..2 * LIMBS).rev().map(digit).collect();
-            Counter::Digits(
-                [0, LIMBS].map(|first| Limbs::new(weights.len(), &digits[first..][..LIMBS])),
-            )
+            Counter::Digits([0, LIMBS].map(|first| Limbs::new(&digits[first..][..LIMBS])))
         };
         let total_weight: f64 = weights.iter().sum();
         weights.iter_mut().for_each(|weight| *weight /= total_weight);
@@ -221,7 +242,8 @@ fn scaling(summary: &Summary, scale: f64, filters: Filters) -> Scaling {
     };
     let factor = if status == Status::Usable { scale.recip() } else { 0.0 };
     let spread = ((variance.sqrt() * factor) as f32).next_up();
-    Scaling { mean, factor, spread, has_missing: missing > 0.0, status }
+    let missing = if missing > 0.0 { (missing as f32).next_up() } else { 0.0 };
+    Scaling { mean, factor, spread, missing, imputation: Imputation::near(mean), status }
 }
 
 #[cfg(test)]

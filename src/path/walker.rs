@@ -234,20 +234,16 @@ impl<'a> Walker<'a> {
     /// The question for the scan about the `queued` steps or, if there are none, for a ranking alone.
     pub(super) fn query(&mut self, queued: &[&Solved], shortlist: usize) -> Query {
         let mut steps: Vec<_> = queued.iter().map(|solved| self.levels(solved)).collect();
-        let mut targets: Vec<_> =
+        let targets: Vec<_> =
             steps.iter().map(|levels| SKETCH_PRECISION * levels.safe / self.sensitivity).collect();
         if queued.is_empty() {
             self.queue_residual();
             steps.push(Levels { safe: f64::INFINITY, entry: f64::INFINITY });
-            targets.push(0.0);
         }
-        let sketch = |residuals: &mut Vec<_>| {
-            Sketch::new(
-                self.shared.kernel,
-                std::mem::take(residuals),
-                &targets,
-                self.population.weights(),
-            )
+        let (kernel, weights) = (self.shared.kernel, self.population.weights());
+        let sketch = |residuals: &mut Vec<_>| match queued {
+            [] => Sketch::rough(kernel, residuals.remove(0), weights),
+            _ => Sketch::new(kernel, std::mem::take(residuals), &targets, weights),
         };
         let covered = self
             .screener

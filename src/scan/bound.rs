@@ -1,9 +1,14 @@
 //! Bounding the gradients of a few groups at every step of a batch, a layer of the sketch at a time.
+//!
+//! A missing call first stands for a fraction near its column's mean, which costs nothing extra. The
+//! bound covers the difference. Only where that is what keeps a group from being cleared are its
+//! missing calls tallied apart.
 
+use super::products::{Term, imputed_products, missing_products};
 use super::query::{Candidate, Findings, Query, StepSet};
-use super::sketch::Layer;
-use crate::kernel::{Calls, Kernel, LIMBS};
-use crate::matrix::{Column, Groups, HeldGroup, Scaling, Status};
+use super::sketch::{Layer, Sketch};
+use crate::kernel::{Kernel, LIMBS};
+use crate::matrix::{Groups, HeldGroup, Scaling, Status};
 
 /// Continues a value for each step of a batch a few steps further, along a straight line.
 pub(crate) fn look_ahead(path: &[f64]) -> f64 {
@@ -12,15 +17,26 @@ pub(crate) fn look_ahead(path: &[f64]) -> f64 {
 }
 
 /// One group on its way through the layers.
+#[derive(Clone, Copy)]
 struct Open<'s> {
     group: &'s HeldGroup<'s>,
-    scalings: &'s [Scaling],
+    terms: &'s [Term<'s>],
     omega: f64,
     spread: f64,
+    /// A bound on the norm of what the stand-ins for missing calls get wrong, until that is mended.
+    doubt: f64,
+    is_mended: bool,
     /// The steps that the scan must answer for.
     uncovered: StepSet,
     /// Where its estimates start.
     offset: usize,
+}
+
+/// For each cell of a group and each step, two norms that the bounds are made of.
+struct Norms {
+    /// Of what the layers so far leave over, and of what they add up to.
+    errors: Vec<f64>,
+    sizes: Vec<f64>,
 }
 
 /// The work of one query on one small batch of groups.
@@ -30,6 +46,8 @@ pub(super) struct Bounder<'s> {
     samples: usize,
     /// The gradient of the sketched residuals: by column, then response, then step.
     estimates: Vec<f64>,
+    /// What is known after each layer.
+    norms: Vec<Norms>,
     /// For each cell of a group and each step, a bound on its level.
     bounds: Vec<f64>,
     pub(super) findings: Findings,
@@ -37,11 +55,19 @@ pub(super) struct Bounder<'s> {
 
 impl<'s> Bounder<'s> {
     pub(super) fn new(kernel: Kernel, query: &'s Query, samples: usize) -> Self {
+        let depth = query.sketches.iter().map(|sketch| sketch.layers.len()).max().unwrap_or(0);
+        let residuals = by_cell(query, |sketch| &sketch.norms);
+        let after = |layer: usize| {
+            let errors =
+                by_cell(query, |sketch| &sketch.layers[layer.min(sketch.layers.len() - 1)].errors);
+            Norms { sizes: residuals.iter().zip(&errors).map(|(a, b)| a + b).collect(), errors }
+        };
         Self {
             kernel,
             query,
             samples,
             estimates: Vec::new(),
+            norms: (0..depth).map(after).collect(),
             bounds: Vec::new(),
             findings: Findings::new(query),
         }
@@ -56,137 +82,163 @@ impl<'s> Bounder<'s> {
         self.query.sketches.len() * self.steps()
     }
 
-    /// `scalings` has an entry for each column of `held`.
-    pub(super) fn run(&mut self, held: &[HeldGroup], mut scalings: &[Scaling], groups: &Groups) {
-        scalings.iter().for_each(|scaling| self.findings.note_status(scaling.status));
-        let mut covered = &self.query.covered
-            [self.query.covered.partition_point(|&(id, _)| (id as usize) < held[0].id)..];
-        let (mut open, mut offset) = (Vec::with_capacity(held.len()), 0);
-        for group in held {
-            let scalings =
-                scalings.split_off(..group.columns.len()).expect("a scaling for each column");
-            let mut uncovered = StepSet::MAX >> (StepSet::BITS as usize - self.steps());
-            if let Some(&(_, steps)) = covered.first().filter(|&&(id, _)| id as usize == group.id) {
-                uncovered &= !steps;
-                covered = &covered[1..];
-            }
-            if scalings.iter().any(|scaling| scaling.status == Status::Usable) {
-                let (omega, spread) =
-                    (groups.omega(group.id, scalings), Scaling::joint_spread(scalings));
-                open.push(Open { group, scalings, omega, spread, uncovered, offset });
-                offset += scalings.len() * self.stride();
-            }
-        }
-        // An unpenalized group is always a member, and so always covered.
-        open.retain(|group| group.omega > 0.0);
-        self.findings.ranked += open.len();
-        self.estimates.clear();
-        self.estimates.resize(offset, 0.0);
+    /// `terms` has an entry for each column of `held`.
+    pub(super) fn run(&mut self, held: &[HeldGroup], terms: &[Term], groups: &Groups) {
+        let mut open = self.open(held, terms, groups);
+        for layer in 0..self.norms.len() {
+            let last = layer + 1 == self.norms.len();
+            self.add(&open, layer, imputed_products);
+            let mended: Vec<_> = open.iter().copied().filter(|group| group.is_mended).collect();
+            self.add(&mended, layer, missing_products);
+            self.retire(&mut open, layer, false);
 
-        let depth = self.query.sketches.iter().map(|sketch| sketch.layers.len()).max().unwrap_or(0);
-        for layer in 0..depth {
-            for (response, sketch) in self.query.sketches.iter().enumerate() {
-                if let Some(layer) = sketch.layers.get(layer) {
-                    self.add_layer(&open, response, layer);
+            let Norms { errors, sizes } = &self.norms[layer];
+            let [error, size] = [errors, sizes].map(|norms| norms[norms.len() - 1]);
+            let mut doubtful = Vec::new();
+            for group in open.iter_mut().filter(|group| group.doubt > 0.0) {
+                if last || group.doubt * size > 2.0 * group.spread * error {
+                    (group.doubt, group.is_mended) = (0.0, true);
+                    doubtful.push(*group);
                 }
             }
-            let errors = self.errors(layer);
-            self.kernel.vectorize(
-                #[inline(always)]
-                || {
-                    let mut kept = 0;
-                    for index in 0..open.len() {
-                        if !self.settle(&open[index], &errors, layer + 1 == depth) {
-                            open.swap(kept, index);
-                            kept += 1;
-                        }
-                    }
-                    open.truncate(kept);
-                },
-            );
+            (0..=layer).for_each(|layer| self.add(&doubtful, layer, missing_products));
+            if last || !doubtful.is_empty() {
+                self.retire(&mut open, layer, last);
+            }
             if open.is_empty() {
                 break;
             }
         }
     }
 
-    /// For each cell of a group and each step, the norm of what the layers up to `layer` leave over.
-    fn errors(&self, layer: usize) -> Vec<f64> {
-        let each = self
-            .query
-            .sketches
-            .iter()
-            .map(|sketch| &sketch.layers[layer.min(sketch.layers.len() - 1)].errors);
-        if self.query.ungrouped || each.len() == 1 {
-            return each.flatten().copied().collect();
+    /// The groups that the scan must rank, with estimates of zero.
+    fn open<'g>(
+        &mut self,
+        held: &'g [HeldGroup],
+        mut terms: &'g [Term],
+        groups: &Groups,
+    ) -> Vec<Open<'g>> {
+        terms.iter().for_each(|term| self.findings.note_status(term.scaling.status));
+        let mut covered = &self.query.covered
+            [self.query.covered.partition_point(|&(id, _)| (id as usize) < held[0].id)..];
+        let (mut open, mut offset) = (Vec::with_capacity(held.len()), 0);
+        for group in held {
+            let terms = terms.split_off(..group.columns.len()).expect("a term for each column");
+            let scalings = || terms.iter().map(|term| &term.scaling);
+            let mut uncovered = StepSet::MAX >> (StepSet::BITS as usize - self.steps());
+            if let Some(&(_, steps)) = covered.first().filter(|&&(id, _)| id as usize == group.id) {
+                uncovered &= !steps;
+                covered = &covered[1..];
+            }
+            let omega = groups.omega(group.id, scalings());
+            // An unpenalized group is always a member, and so always covered.
+            if omega > 0.0 && scalings().any(|scaling| scaling.status == Status::Usable) {
+                let spread = Scaling::joint_spread(scalings());
+                let inexact = terms.iter().filter(|term| term.inexact().is_some());
+                let doubt = inexact.map(|term| term.scaling.squared_doubt()).sum::<f64>().sqrt();
+                open.push(Open {
+                    group,
+                    terms,
+                    omega,
+                    spread,
+                    doubt,
+                    is_mended: false,
+                    uncovered,
+                    offset,
+                });
+                offset += terms.len() * self.stride();
+            }
         }
-        (0..self.steps())
-            .map(|step| each.clone().map(|errors| errors[step].powi(2)).sum::<f64>().sqrt())
-            .collect()
+        self.findings.ranked += open.len();
+        self.estimates.clear();
+        self.estimates.resize(offset, 0.0);
+        open
     }
 
-    fn add_layer(&mut self, open: &[Open], response: usize, layer: &Layer) {
+    /// Adds the `products` of some groups with one layer to their estimates.
+    fn add(
+        &mut self,
+        open: &[Open],
+        layer: usize,
+        products: fn(Kernel, &[&Term], &Layer, usize) -> Vec<[f64; LIMBS]>,
+    ) {
         let (steps, stride) = (self.steps(), self.stride());
-        let mut columns = Vec::with_capacity(open.len());
+        let (mut terms, mut offsets) =
+            (Vec::with_capacity(open.len()), Vec::with_capacity(open.len()));
         for group in open {
-            let each = group
-                .group
-                .columns
-                .iter()
-                .zip(group.scalings)
-                .zip((group.offset + response * steps..).step_by(stride));
-            columns.extend(each.filter(|((_, scaling), _)| scaling.status == Status::Usable));
+            for (column, term) in group.terms.iter().enumerate() {
+                if term.scaling.status == Status::Usable {
+                    terms.push(term);
+                    offsets.push(group.offset + column * stride);
+                }
+            }
         }
-        let products = layer_products(
-            self.kernel,
-            columns.iter().map(|&(column, _)| column),
-            layer,
-            self.samples,
-        );
+        for (response, sketch) in self.query.sketches.iter().enumerate() {
+            let Some(layer) = sketch.layers.get(layer).filter(|_| !terms.is_empty()) else {
+                continue;
+            };
+            let products = products(self.kernel, &terms, layer, self.samples);
+            self.kernel.vectorize(
+                #[inline(always)]
+                || {
+                    let [a, b, c, d] = layer.weights.each_ref().map(|weights| &weights[..steps]);
+                    for (offset, p) in offsets.iter().zip(products) {
+                        let estimates = &mut self.estimates[offset + response * steps..][..steps];
+                        for step in 0..steps {
+                            estimates[step] += (p[0] * a[step] + p[1] * b[step])
+                                + (p[2] * c[step] + p[3] * d[step]);
+                        }
+                    }
+                },
+            );
+        }
+    }
+
+    /// Records and drops the groups that are cleared after `layer` or, if it is the `last`, all.
+    fn retire(&mut self, open: &mut Vec<Open>, layer: usize, last: bool) {
         self.kernel.vectorize(
             #[inline(always)]
             || {
-                let [a, b, c, d] = layer.weights.each_ref().map(|weights| &weights[..steps]);
-                for (&(_, offset), p) in columns.iter().zip(products) {
-                    let estimates = &mut self.estimates[offset..][..steps];
-                    for step in 0..steps {
-                        estimates[step] +=
-                            (p[0] * a[step] + p[1] * b[step]) + (p[2] * c[step] + p[3] * d[step]);
+                let mut kept = 0;
+                for index in 0..open.len() {
+                    if !self.settle(&open[index], layer, last) {
+                        open.swap(kept, index);
+                        kept += 1;
                     }
                 }
+                open.truncate(kept);
             },
         );
     }
 
-    /// Fills `bounds`, from the estimates and the `errors` of the residuals.
+    /// Fills `bounds`, from the estimates after `layer`.
     #[inline(always)]
-    fn bound(&mut self, group: &Open, errors: &[f64]) {
-        let estimates = &self.estimates[group.offset..][..group.scalings.len() * self.stride()];
+    fn bound(&mut self, group: &Open, layer: usize) {
+        let Norms { errors, sizes } = &self.norms[layer];
+        let estimates = &self.estimates[group.offset..][..group.terms.len() * self.stride()];
         self.bounds.clear();
-        self.bounds.resize(errors.len(), 0.0);
-        let (spread, inverse) = (group.spread, group.omega.recip());
         if estimates.len() == errors.len() {
-            for ((bound, estimate), error) in self.bounds.iter_mut().zip(estimates).zip(errors) {
-                *bound = (estimate.abs() + spread * error) * inverse;
+            self.bounds.extend_from_slice(estimates);
+        } else {
+            self.bounds.resize(errors.len(), 0.0);
+            for estimates in estimates.chunks(errors.len()) {
+                self.bounds
+                    .iter_mut()
+                    .zip(estimates)
+                    .for_each(|(sum, estimate)| *sum += estimate * estimate);
             }
-            return;
+            self.bounds.iter_mut().for_each(|sum| *sum = sum.sqrt());
         }
-        for estimates in estimates.chunks(errors.len()) {
-            self.bounds
-                .iter_mut()
-                .zip(estimates)
-                .for_each(|(sum, estimate)| *sum += estimate * estimate);
+        let (spread, doubt, inverse) = (group.spread, group.doubt, group.omega.recip());
+        for ((bound, error), size) in self.bounds.iter_mut().zip(errors).zip(sizes) {
+            *bound = (bound.abs() + spread * error + doubt * size) * inverse;
         }
-        self.bounds
-            .iter_mut()
-            .zip(errors)
-            .for_each(|(bound, error)| *bound = (bound.sqrt() + spread * error) * inverse);
     }
 
     /// Records the group if it is cleared or this is the `last` layer. Returns whether it did.
     #[inline(always)]
-    fn settle(&mut self, group: &Open, errors: &[f64], last: bool) -> bool {
-        self.bound(group, errors);
+    fn settle(&mut self, group: &Open, layer: usize, last: bool) -> bool {
+        self.bound(group, layer);
         let mut suspect_from = Candidate::CLEARED;
         for bounds in self.bounds.chunks(self.query.steps.len()) {
             let clear = bounds
@@ -224,7 +276,7 @@ impl<'s> Bounder<'s> {
     /// The level that a group would reach a few steps after the batch.
     fn heading(&self, group: &Open) -> f64 {
         let (steps, responses) = (self.steps(), self.query.sketches.len());
-        let estimates = &self.estimates[group.offset..][..group.scalings.len() * self.stride()];
+        let estimates = &self.estimates[group.offset..][..group.terms.len() * self.stride()];
 
         let squares = (0..responses).map(|response| {
             estimates
@@ -239,50 +291,13 @@ impl<'s> Bounder<'s> {
     }
 }
 
-/// The product of each scaled column with each vector of the layer.
-fn layer_products<'c>(
-    kernel: Kernel,
-    columns: impl Iterator<Item = (&'c Column<'c>, &'c Scaling)> + Clone,
-    layer: &Layer,
-    samples: usize,
-) -> Vec<[f64; LIMBS]> {
-    let (mut calls, mut reals) = (Vec::new(), Vec::new());
-    for (column, scaling) in columns.clone() {
-        match column {
-            Column::Packed(bytes) if scaling.has_missing => {
-                calls.extend([Calls::dosage(bytes), Calls::missing(bytes)])
-            }
-            Column::Packed(bytes) => calls.push(Calls::dosage(bytes)),
-            _ => reals.push(scaling.apply(column)),
-        }
+/// For each cell of a group and each step, the joint norm over the cell's responses.
+fn by_cell<'q>(query: &'q Query, norms: impl Fn(&'q Sketch) -> &'q [f64]) -> Vec<f64> {
+    let each: Vec<_> = query.sketches.iter().map(norms).collect();
+    if query.ungrouped || each.len() == 1 {
+        return each.concat();
     }
-    let mut real_products = vec![[0.0; LIMBS]; reals.len()];
-    if !reals.is_empty() {
-        const TILE: usize = 1024;
-        for start in (0..samples).step_by(TILE) {
-            let vectors: [_; LIMBS] = std::array::from_fn(|limb| {
-                layer.limbs.floats(limb, start..samples.min(start + TILE))
-            });
-            kernel.products(
-                &reals,
-                start,
-                &vectors.each_ref().map(Vec::as_slice),
-                real_products.as_flattened_mut(),
-            );
-        }
-    }
-    let (mut tallies, mut real_products) =
-        (kernel.tally(&calls, &layer.limbs).into_iter(), real_products.into_iter());
-    let products = |(column, scaling): (&Column, &Scaling)| {
-        if !matches!(column, Column::Packed(_)) {
-            return real_products.next();
-        }
-        let dosage = tallies.next()?;
-        let missing = if scaling.has_missing { tallies.next()? } else { [0; LIMBS] };
-        let centred = |limb: usize| {
-            dosage[limb] as f64 - scaling.mean * (layer.totals[limb] - missing[limb] as f64)
-        };
-        Some(std::array::from_fn(|limb| scaling.factor * centred(limb)))
-    };
-    columns.filter_map(products).collect()
+    (0..query.steps.len())
+        .map(|step| each.iter().map(|norms| norms[step].powi(2)).sum::<f64>().sqrt())
+        .collect()
 }

@@ -8,6 +8,7 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::bound::Bounder;
+use super::products::Term;
 use super::{Findings, Request, Scanner, Traffic};
 use crate::kernel::Kernel;
 use crate::matrix::{Column, Groups, HeldGroup, Matrix, Status, Storage};
@@ -218,10 +219,13 @@ impl<'a, 's> LocalScanner<'a, 's> {
         for run in held.chunk_by(same_run) {
             for (request, bounders) in requests.iter().zip(&mut bounders) {
                 let columns = run.iter().flat_map(|group| &group.columns);
-                let scalings: Vec<_> =
-                    columns.map(|column| request.population.scale(self.kernel, column)).collect();
+                let term = |column| Term {
+                    column,
+                    scaling: request.population.scale(self.kernel, column),
+                };
+                let terms: Vec<_> = columns.map(term).collect();
                 if let Some(place) =
-                    scalings.iter().position(|scaling| scaling.status == Status::Infinite)
+                    terms.iter().position(|term| term.scaling.status == Status::Infinite)
                 {
                     let column = run
                         .iter()
@@ -232,7 +236,7 @@ impl<'a, 's> LocalScanner<'a, 's> {
                         "column {column} of the matrix (counting from 0) has an infinite value; mend it or leave it out"
                     )));
                 }
-                bounders.iter_mut().for_each(|bounder| bounder.run(run, &scalings, self.groups));
+                bounders.iter_mut().for_each(|bounder| bounder.run(run, &terms, self.groups));
             }
         }
         Ok(bounders.into_iter().flatten().map(|bounder| bounder.findings).collect())

@@ -6,6 +6,7 @@ mod cluster;
 mod local;
 #[cfg(feature = "mpi")]
 mod mpi;
+mod products;
 mod query;
 mod sketch;
 #[cfg(test)]

@@ -15,6 +15,8 @@ use crate::kernel::{Kernel, LIMBS, Limbs};
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Sketch {
     pub(super) layers: Vec<Layer>,
+    /// A bound on the norm of each residual.
+    pub(super) norms: Vec<f64>,
 }
 
 /// As many vectors as one decoding of the genotypes serves.
@@ -22,7 +24,7 @@ pub(crate) struct Sketch {
 pub(super) struct Layer {
     pub(super) limbs: Limbs,
     /// The sum of each vector.
-    pub(super) totals: [f64; LIMBS],
+    pub(super) totals: [i64; LIMBS],
     /// For each vector, its weight in each residual.
     pub(super) weights: [Vec<f64>; LIMBS],
     /// For each residual, a bound on the norm of what this layer and those before it leave over.
@@ -43,6 +45,11 @@ impl Remainder {
     fn is_open(&self) -> bool {
         self.norm > self.target
     }
+
+    fn bound(&self) -> f64 {
+        // The factor covers the rounding of the norm, and of the double precision that uses it.
+        (self.norm + self.rounding) * (1.0 + 1e-6)
+    }
 }
 
 impl Sketch {
@@ -59,6 +66,37 @@ impl Sketch {
         targets: &[f64],
         weights: &[f64],
     ) -> Self {
+        Self::in_layers_of(
+            LIMBS,
+            Self::max_limbs(targets.len()) / LIMBS,
+            Sketcher::new(kernel, residuals, targets, weights),
+        )
+    }
+
+    /// Two vectors for one residual, which is precise enough to rank columns by.
+    pub(crate) fn rough(kernel: Kernel, residual: Vec<f32>, weights: &[f64]) -> Self {
+        Self::in_layers_of(2, 1, Sketcher::new(kernel, vec![residual], &[0.0], weights))
+    }
+
+    fn in_layers_of(limbs: usize, most: usize, mut sketcher: Sketcher) -> Self {
+        let norms = sketcher.remainders.iter().map(Remainder::bound).collect();
+        let mut layers = vec![sketcher.layer(limbs)];
+        while sketcher.remainders.iter().any(Remainder::is_open) && layers.len() < most {
+            layers.push(sketcher.layer(limbs));
+        }
+        Self { layers, norms }
+    }
+}
+
+struct Sketcher {
+    kernel: Kernel,
+    remainders: Vec<Remainder>,
+    /// The reciprocals of the samples' weights, or zero.
+    inverse: Vec<f64>,
+}
+
+impl Sketcher {
+    fn new(kernel: Kernel, residuals: Vec<Vec<f32>>, targets: &[f64], weights: &[f64]) -> Self {
         let inverse: Vec<f64> =
             weights.iter().map(|&weight| if weight > 0.0 { weight.recip() } else { 0.0 }).collect();
         let remainder = |(values, &target): (Vec<f32>, &f64)| {
@@ -71,87 +109,62 @@ impl Sketch {
                 target: target.max(1e-7 * norm),
             }
         };
-        let mut remainders: Vec<_> =
-            residuals.into_par_iter().zip(targets).map(remainder).collect();
-        let mut layers = vec![layer(kernel, &mut remainders, &inverse)];
-        while remainders.iter().any(Remainder::is_open)
-            && layers.len() * LIMBS < Self::max_limbs(targets.len())
-        {
-            layers.push(layer(kernel, &mut remainders, &inverse));
-        }
-        Self { layers }
+        let remainders = residuals.into_par_iter().zip(targets).map(remainder).collect();
+        Self { kernel, remainders, inverse }
     }
-}
 
-fn layer(kernel: Kernel, remainders: &mut [Remainder], inverse: &[f64]) -> Layer {
-    let open: Vec<bool> = remainders.iter().map(|remainder| remainder.is_open()).collect();
-    let mut vectors = Vec::new();
-    let (mut totals, mut weights) = ([0.0; LIMBS], [const { Vec::new() }; LIMBS]);
-    let mut sizes: Vec<f64> = remainders.iter().map(|remainder| remainder.norm).collect();
-    for limb in 0..LIMBS {
-        let need = |remainder: &Remainder| {
-            if remainder.norm > 0.0 { remainder.norm / remainder.target } else { 0.0 }
-        };
-        let neediest = remainders
-            .iter()
-            .max_by(|a, b| need(a).total_cmp(&need(b)))
-            .expect("at least one residual");
-        let bytes = quantize(kernel, &neediest.values);
-        let vector: Vec<f32> = bytes.iter().map(|&byte| f32::from(byte)).collect();
-        let dual: Vec<f32> = vector
-            .iter()
-            .zip(inverse)
-            .map(|(&value, &inverse)| value * inverse.min(1e30) as f32)
-            .collect();
-        let length = norm(kernel, &vector, inverse);
-        let project = |((remainder, &open), size): ((&mut Remainder, &bool), &mut f64)| {
-            let weight = (kernel.dot(&remainder.values, &dual) / (length * length)) as f32;
-            if !open || !weight.is_finite() {
-                return 0.0;
-            }
-            kernel.axpy(-weight, &vector, &mut remainder.values);
-            let taken = f64::from(weight).abs() * length;
-            *size += taken;
-            remainder.rounding += f64::from(f32::EPSILON) * *size;
-            remainder.norm =
-                (remainder.norm.powi(2) - taken.powi(2)).max(1e-5 * remainder.norm.powi(2)).sqrt();
-            f64::from(weight)
-        };
-        weights[limb] = remainders.par_iter_mut().zip(&open).zip(&mut sizes).map(project).collect();
-        totals[limb] = bytes.iter().map(|&byte| i64::from(byte)).sum::<i64>() as f64;
-        vectors.push(bytes);
-    }
-    let bound = |(remainder, &open): (&mut Remainder, &bool)| {
-        if open {
-            remainder.norm = norm(kernel, &remainder.values, inverse);
+    /// Takes `limbs` more vectors out of the remainders.
+    fn layer(&mut self, limbs: usize) -> Layer {
+        let (kernel, remainders, inverse) =
+            (self.kernel, &mut self.remainders, self.inverse.as_slice());
+        let open: Vec<bool> = remainders.iter().map(|remainder| remainder.is_open()).collect();
+        let mut vectors = Vec::new();
+        let mut weights = [(); LIMBS].map(|()| vec![0.0; open.len()]);
+        let mut sizes: Vec<f64> = remainders.iter().map(|remainder| remainder.norm).collect();
+        for weights in &mut weights[..limbs] {
+            let need = |remainder: &Remainder| {
+                if remainder.norm > 0.0 { remainder.norm / remainder.target } else { 0.0 }
+            };
+            let neediest = remainders
+                .iter()
+                .max_by(|a, b| need(a).total_cmp(&need(b)))
+                .expect("at least one residual");
+            let (bytes, _) = kernel.quantize(&neediest.values);
+            let vector: Vec<f32> = bytes.iter().map(|&byte| f32::from(byte)).collect();
+            let dual: Vec<f32> = vector
+                .iter()
+                .zip(inverse)
+                .map(|(&value, &inverse)| value * inverse.min(1e30) as f32)
+                .collect();
+            let length = norm(kernel, &vector, inverse);
+            let project = |((remainder, &open), size): ((&mut Remainder, &bool), &mut f64)| {
+                let weight = (kernel.dot(&remainder.values, &dual) / (length * length)) as f32;
+                if !open || !weight.is_finite() {
+                    return 0.0;
+                }
+                kernel.axpy(-weight, &vector, &mut remainder.values);
+                let taken = f64::from(weight).abs() * length;
+                *size += taken;
+                remainder.rounding += f64::from(f32::EPSILON) * *size;
+                remainder.norm = (remainder.norm.powi(2) - taken.powi(2))
+                    .max(1e-5 * remainder.norm.powi(2))
+                    .sqrt();
+                f64::from(weight)
+            };
+            *weights = remainders.par_iter_mut().zip(&open).zip(&mut sizes).map(project).collect();
+
+            vectors.push(bytes);
         }
-        // The factor covers the rounding of the norm, and of the double precision that uses it.
-        (remainder.norm + remainder.rounding) * (1.0 + 1e-6)
-    };
-    let errors = remainders.par_iter_mut().zip(&open).map(bound).collect();
-    Layer { limbs: Limbs::new(inverse.len(), &vectors), totals, weights, errors }
-}
-
-fn quantize(kernel: Kernel, values: &[f32]) -> Vec<i8> {
-    // Adding this leaves the nearest integer in the low bits.
-    const ROUNDER: f32 = 12_582_912.0;
-    let mut bytes = vec![0; values.len()];
-    kernel.vectorize(
-        #[inline(always)]
-        || {
-            let largest = f32::from_bits(
-                values.iter().fold(0, |largest, value| value.abs().to_bits().max(largest)),
-            );
-            let scale = 127.0 / largest;
-            if scale.is_normal() {
-                bytes
-                    .iter_mut()
-                    .zip(values)
-                    .for_each(|(byte, value)| *byte = (value * scale + ROUNDER).to_bits() as i8);
+        let bound = |(remainder, &open): (&mut Remainder, &bool)| {
+            if open {
+                remainder.norm = norm(kernel, &remainder.values, inverse);
             }
-        },
-    );
-    bytes
+            remainder.bound()
+        };
+        let errors = remainders.par_iter_mut().zip(&open).map(bound).collect();
+        let limbs = Limbs::new(&vectors);
+        Layer { totals: limbs.totals(kernel), limbs, weights, errors }
+    }
 }
 
 fn norm(kernel: Kernel, values: &[f32], inverse: &[f64]) -> f64 {

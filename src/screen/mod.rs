@@ -6,11 +6,12 @@
 mod evidence;
 mod rules;
 
+use rayon::prelude::*;
 use serde::Serialize;
 
 pub(crate) use self::evidence::Evidence;
 use crate::kernel::Real;
-use crate::matrix::Features;
+use crate::matrix::{Estimator, Features};
 use crate::penalty::{Cell, Span};
 use crate::solver::{Goal, Solver};
 
@@ -72,7 +73,7 @@ pub(crate) struct Hints {
 }
 
 /// The memory of a fit for each held column: its scaling, sighting, coverage and rank.
-pub(crate) const HELD_COLUMN_BYTES: usize = 104;
+pub(crate) const HELD_COLUMN_BYTES: usize = 112;
 
 pub(crate) struct Screener<'a> {
     rule: Screen,
@@ -90,11 +91,13 @@ pub(crate) struct Screener<'a> {
     pub(crate) caution: f64,
     /// The pool's groups that are no members but must be checked at this lambda.
     watched: Vec<usize>,
+    /// Those that are members.
+    members: Vec<usize>,
 }
 
 impl<'a> Screener<'a> {
     pub(crate) fn new(rule: Screen) -> Self {
-        let (pool, sightings, null_residual, watched) = Default::default();
+        let (pool, sightings, null_residual, watched, members) = Default::default();
         Self {
             rule,
             pool,
@@ -106,6 +109,7 @@ impl<'a> Screener<'a> {
             misjudged: 0.0,
             caution: 1.0,
             watched,
+            members,
         }
     }
 
@@ -144,6 +148,7 @@ impl<'a> Screener<'a> {
             sighting.level = f32::INFINITY;
         }
         self.pool = pool;
+        self.members.clear();
     }
 
     /// The level of the pool's penalized cells at the null model, exact for the highest.
@@ -176,15 +181,7 @@ impl<'a> Screener<'a> {
         let problem = solver.problem();
         for some in indices.chunks(4096) {
             let gradient = problem.products(&self.pool.operands(some.iter().copied()), residual);
-            let mut rest = gradient.as_slice();
-            for &index in some {
-                let span = self.pool.spans()[index];
-                visit(
-                    span,
-                    rest.split_off(..span.entries(problem.responses).len())
-                        .expect("a gradient for each"),
-                );
-            }
+            self.by_group(some, &gradient).for_each(|(span, gradient)| visit(span, gradient));
         }
     }
 
@@ -203,16 +200,54 @@ impl<'a> Screener<'a> {
         levels
     }
 
+    /// About the level of each of the pool's groups at `indices`.
+    fn estimated_levels(
+        &self,
+        solver: &Solver,
+        goal: &Goal,
+        indices: &[usize],
+        residual: &[f32],
+    ) -> Vec<f64> {
+        if indices.is_empty() {
+            return Vec::new();
+        }
+        let problem = solver.problem();
+        let estimator = Estimator::new(problem.kernel, residual, problem.samples);
+        let mut levels = vec![0.0; indices.len()];
+        let task = ((1 << 21) / problem.samples).clamp(16, 512);
+        levels.par_chunks_mut(task).zip(indices.par_chunks(task)).for_each(|(levels, some)| {
+            let gradient = estimator.products(&self.pool.columns(some.iter().copied()));
+            for (slot, (span, gradient)) in levels.iter_mut().zip(self.by_group(some, &gradient)) {
+                *slot = level(span, gradient, goal);
+            }
+        });
+        levels
+    }
+
+    /// Divides the `gradient` of the pool's groups at `indices` among them.
+    fn by_group<'g>(
+        &self,
+        indices: &[usize],
+        mut gradient: &'g [f64],
+    ) -> impl Iterator<Item = (Span, &'g [f64])> {
+        let responses = gradient.len() / self.width(indices).max(1);
+        indices.iter().map(move |&index| {
+            let span = self.pool.spans()[index];
+            (
+                span,
+                gradient.split_off(..span.entries(responses).len()).expect("a gradient for each"),
+            )
+        })
+    }
+
     /// Marks the solver's members, and records their levels at its anchor, which is at `lambda`.
     fn note_members(&mut self, solver: &Solver, goal: &Goal, lambda: f64) {
-        let mut members = solver.members().ids().zip(solver.members().spans()).peekable();
-        for (id, sighting) in self.pool.ids().zip(&mut self.sightings) {
-            let member = members.next_if(|&(member, _)| member == id);
-            sighting.is_member = member.is_some();
-            if let Some((_, &span)) = member {
-                let gradient = &solver.anchor().gradient[span.entries(solver.problem().responses)];
-                sighting.record(level(span, gradient, goal), lambda, true);
-            }
+        self.members.iter().for_each(|&index| self.sightings[index].is_member = false);
+        self.members = self.pool.places_of(solver.members());
+        for (&index, &span) in self.members.iter().zip(solver.members().spans()) {
+            let gradient = &solver.anchor().gradient[span.entries(solver.problem().responses)];
+            self.sightings[index].is_member = true;
+            self.sightings[index].record(level(span, gradient, goal), lambda, true);
         }
     }
 
@@ -229,11 +264,21 @@ impl<'a> Screener<'a> {
         )
     }
 
+    /// The pool's groups that pass `test`, given their index.
+    fn those(&self, test: impl Fn(usize, &Sighting) -> bool + Sync) -> Vec<usize> {
+        const TASK: usize = 1 << 14;
+        let passing = |(task, some): (usize, &[Sighting])| -> Vec<usize> {
+            let each = (task * TASK..).zip(some);
+            each.filter(|&(index, sighting)| test(index, sighting))
+                .map(|(index, _)| index)
+                .collect()
+        };
+        self.sightings.par_chunks(TASK).enumerate().map(passing).collect::<Vec<_>>().concat()
+    }
+
     /// The pool's groups that are no members and pass `test`.
-    fn outsiders(&self, test: impl Fn(&Sighting) -> bool) -> Vec<usize> {
-        (0..self.pool.len())
-            .filter(|&index| !self.sightings[index].is_member && test(&self.sightings[index]))
-            .collect()
+    fn outsiders(&self, test: impl Fn(&Sighting) -> bool + Sync) -> Vec<usize> {
+        self.those(|_, sighting| !sighting.is_member && test(sighting))
     }
 
     /// The number of columns in the pool's groups at `indices`.
@@ -251,6 +296,7 @@ impl<'a> Screener<'a> {
     pub(crate) fn admit(&mut self, solver: &mut Solver<'a>, joining: &[usize]) {
         solver.revise(|_| true, &self.pool, joining);
         joining.iter().for_each(|&index| self.sightings[index].is_member = true);
+        self.members.extend(joining);
         self.watched.retain(|&index| !self.sightings[index].is_member);
     }
 
@@ -294,9 +340,7 @@ impl<'a> Screener<'a> {
 
     /// The pool's groups that the last [`check`](Self::check) covered.
     pub(crate) fn covered(&self) -> impl Iterator<Item = usize> {
-        (0..self.pool.len())
-            .filter(|&index| self.sightings[index].is_member)
-            .chain(self.watched.iter().copied())
+        self.members.iter().chain(&self.watched).copied()
     }
 }
 

@@ -37,36 +37,50 @@ impl<'a> Screener<'a> {
         // Wide enough for what the next prediction may miss, going by the last ones.
         let watch = self.caution * f64::max(WATCH * step, 1.5 * self.misjudged * goal.lambda);
         self.misjudged *= 0.8;
-        let keep = match self.rule {
-            Screen::Auto => self.predicted_strong(solver, goal, previous, Margins { step, watch }),
-            Screen::None => vec![true; self.pool.len()],
+        let mut due = Vec::new();
+        let mut kept = match self.rule {
+            Screen::Auto => {
+                due = self.look_at_due(solver, goal, previous, Margins { step, watch });
+                self.predicted_strong(solver, goal, previous, step, &due)
+            }
+            Screen::None => (0..self.pool.len()).collect(),
             Screen::Safe | Screen::StrongBasic => self.by_null_model(solver, goal),
             Screen::GapSafe | Screen::LookAhead => self.gap_safe(solver, goal, previous),
             Screen::Strong => self.strong(solver, goal, previous),
             Screen::Hessian => self.hessian(solver, goal, previous),
         };
-        let ids: Vec<_> = solver.members().ids().collect();
-        solver.revise(
-            |member| self.pool.find(ids[member]).is_some_and(|index| keep[index]),
-            &self.pool,
-            &[],
-        );
-        if solver.members().len() < ids.len() {
-            self.note_members(solver, goal, previous);
-        }
+        let dropped = self.dismiss(solver, &kept);
         self.watched = match self.rule {
             Screen::Auto => {
                 let watch = self.margin_level(solver, goal, previous, watch);
-                self.outsiders(|sighting| sighting.is_suspect || f64::from(sighting.level) >= watch)
+                due.extend(dropped);
+                due.retain(|&index| {
+                    let sighting = &self.sightings[index];
+                    sighting.is_suspect || f64::from(sighting.level) >= watch
+                });
+                due
             }
             Screen::LookAhead => self.outsiders(|sighting| {
                 sighting.is_suspect || f64::from(sighting.note) > goal.lambda
             }),
             _ => self.outsiders(|_| true),
         };
-        (0..self.pool.len())
-            .filter(|&index| keep[index] && !self.sightings[index].is_member)
-            .collect()
+        kept.retain(|&index| !self.sightings[index].is_member);
+        kept
+    }
+
+    /// Drops the members that are zero and not among the ascending `kept`, and returns them.
+    fn dismiss(&mut self, solver: &mut Solver<'a>, kept: &[usize]) -> Vec<usize> {
+        let mut dropped = Vec::new();
+        for (member, &index) in self.members.iter().enumerate() {
+            if !solver.is_nonzero(member) && kept.binary_search(&index).is_err() {
+                self.sightings[index].is_member = false;
+                dropped.push(index);
+            }
+        }
+        solver.revise(|member| self.sightings[self.members[member]].is_member, &self.pool, &[]);
+        self.members.retain(|&index| self.sightings[index].is_member);
+        dropped
     }
 
     /// The entry level at `margin` below the goal's lambda.
@@ -76,23 +90,25 @@ impl<'a> Screener<'a> {
 
     /// The strong rule takes a level to rise no faster than the entry level falls. Here that, with
     /// the fastest rise seen so far, decides when a group is next looked at, which for most is many
-    /// steps away. Those that are due are measured at the predicted solution, and judged by that.
-    fn predicted_strong(
+    /// steps away. Those that are due, and the suspects, are measured at the predicted solution.
+    fn look_at_due(
         &mut self,
         solver: &mut Solver,
         goal: &Goal,
         previous: f64,
         margins: Margins,
-    ) -> Vec<bool> {
+    ) -> Vec<usize> {
         let watch = self.margin_level(solver, goal, previous, margins.watch);
         let rate = self.margin_level(solver, goal, previous, 0.0) / goal.lambda;
         let fall = |sighting: &Sighting| rate * (f64::from(sighting.lambda) - goal.lambda).abs();
         let reach = self.caution * self.drift;
-        let due =
-            self.outsiders(|sighting| f64::from(sighting.level) + reach * fall(sighting) >= watch);
+        let due = self.outsiders(|sighting| {
+            sighting.is_suspect || f64::from(sighting.level) + reach * fall(sighting) >= watch
+        });
         let predicted = solver.predicted_residual(goal);
         let mut fastest: f64 = 0.0;
-        for (&index, level) in due.iter().zip(self.levels(solver, goal, &due, &predicted)) {
+        for (&index, level) in due.iter().zip(self.estimated_levels(solver, goal, &due, &predicted))
+        {
             let sighting = &mut self.sightings[index];
             if fall(sighting) > 2.0 * rate * margins.step && level.is_finite() {
                 fastest = fastest.max((level - f64::from(sighting.level)) / fall(sighting));
@@ -100,14 +116,27 @@ impl<'a> Screener<'a> {
             sighting.record(level, goal.lambda, false);
         }
         self.drift = (0.95 * self.drift).max(1.2 * fastest).max(1.0);
-        let [join, stay] = [JOIN, STAY]
-            .map(|steps| self.margin_level(solver, goal, previous, steps * margins.step));
-        self.sightings
-            .iter()
-            .map(|sighting| {
-                f64::from(sighting.level) >= if sighting.is_member { stay } else { join }
-            })
-            .collect()
+        due
+    }
+
+    /// The members, and the groups that were `due`, whose levels are within their margins.
+    fn predicted_strong(
+        &self,
+        solver: &Solver,
+        goal: &Goal,
+        previous: f64,
+        step: f64,
+        due: &[usize],
+    ) -> Vec<usize> {
+        let mut kept = Vec::new();
+        for (groups, steps) in [(self.members.as_slice(), STAY), (due, JOIN)] {
+            let least = self.margin_level(solver, goal, previous, steps * step);
+            kept.extend(
+                groups.iter().filter(|&&index| f64::from(self.sightings[index].level) >= least),
+            );
+        }
+        kept.sort();
+        kept
     }
 
     /// Measures the groups that pass `wanted` and were not measured at the anchor.
@@ -116,7 +145,7 @@ impl<'a> Screener<'a> {
         solver: &Solver,
         goal: &Goal,
         previous: f64,
-        wanted: impl Fn(f64) -> bool,
+        wanted: impl Fn(f64) -> bool + Sync,
     ) {
         let stale = self.outsiders(|sighting| {
             !(sighting.is_exact && sighting.lambda == previous as f32)
@@ -130,39 +159,33 @@ impl<'a> Screener<'a> {
     }
 
     /// Tibshirani et al., "Strong Rules for Discarding Predictors in Lasso-type Problems".
-    fn strong(&mut self, solver: &Solver, goal: &Goal, previous: f64) -> Vec<bool> {
+    fn strong(&mut self, solver: &Solver, goal: &Goal, previous: f64) -> Vec<usize> {
         self.refresh(solver, goal, previous, |_| true);
         let threshold =
             self.entry_level(solver, goal, 2.0 * goal.lambda - previous.max(goal.lambda), 1.0);
-        self.sightings
-            .iter()
-            .map(|sighting| f64::from(sighting.level.next_up()) >= threshold)
-            .collect()
+        self.those(|_, sighting| f64::from(sighting.level.next_up()) >= threshold)
     }
 
     /// The strong set, less those whose gradient after a Newton step stays clear of the entry level.
     /// Groups that were ever nonzero stay.
-    fn hessian(&mut self, solver: &mut Solver, goal: &Goal, previous: f64) -> Vec<bool> {
+    fn hessian(&mut self, solver: &mut Solver, goal: &Goal, previous: f64) -> Vec<usize> {
         /// The share of the strong rule's allowance that is added to the estimate.
         const INFLATION: f64 = 0.01;
-        let mut keep = self.strong(solver, goal, previous);
+        let strong = self.strong(solver, goal, previous);
         solver.follow_hessian(goal);
         let predicted = solver.predicted_residual(goal);
-        let strong: Vec<_> = (0..keep.len()).filter(|&index| keep[index]).collect();
+        let mut keep = vec![false; self.pool.len()];
         let threshold =
             goal.penalty.safe_level(goal.lambda - INFLATION * (previous - goal.lambda).abs());
         for (&index, level) in strong.iter().zip(self.levels(solver, goal, &strong, &predicted)) {
             keep[index] = level >= threshold;
         }
-        for member in (0..solver.members().len()).filter(|&member| solver.is_nonzero(member)) {
-            self.pool
-                .find(solver.members().id(member))
-                .inspect(|&index| self.sightings[index].note = 0.0);
+        for (member, &index) in self.members.iter().enumerate() {
+            if solver.is_nonzero(member) {
+                self.sightings[index].note = 0.0;
+            }
         }
-        keep.iter()
-            .zip(&self.sightings)
-            .map(|(&keep, sighting)| keep || sighting.note == 0.0)
-            .collect()
+        self.those(|index, sighting| keep[index] || sighting.note == 0.0)
     }
 
     /// How far a group's level can move for each unit that the residual does.
@@ -171,7 +194,7 @@ impl<'a> Screener<'a> {
     }
 
     /// The rules that look at the null model alone.
-    fn by_null_model(&mut self, solver: &Solver, goal: &Goal) -> Vec<bool> {
+    fn by_null_model(&mut self, solver: &Solver, goal: &Goal) -> Vec<usize> {
         let unknown: Vec<_> = (0..self.pool.len())
             .filter(|&index| self.sightings[index].note.is_infinite())
             .collect();
@@ -180,24 +203,23 @@ impl<'a> Screener<'a> {
         {
             self.sightings[index].note = (level as f32).next_up();
         }
-        let null_levels = || self.sightings.iter().map(|sighting| f64::from(sighting.note));
+        let null_levels = self.sightings.iter().map(|sighting| f64::from(sighting.note));
         let lambda_max = self.lambda_max.max(goal.lambda);
         if self.rule == Screen::StrongBasic {
             let threshold =
-                goal.penalty.entry_level((2.0 * goal.lambda - lambda_max).max(0.0), null_levels());
-            return null_levels().map(|level| level >= threshold).collect();
+                goal.penalty.entry_level((2.0 * goal.lambda - lambda_max).max(0.0), null_levels);
+            return self.those(|_, sighting| f64::from(sighting.note) >= threshold);
         }
         let radius = self.null_norm * (lambda_max - goal.lambda) / lambda_max;
-        null_levels()
-            .enumerate()
-            .map(|(index, level)| !clears(level + radius * self.sensitivity(index), goal.lambda))
-            .collect()
+        self.those(|index, sighting| {
+            !clears(f64::from(sighting.note) + radius * self.sensitivity(index), goal.lambda)
+        })
     }
 
     /// The dual optimum lies within a sphere around the scaled residual, whose radius the duality gap
     /// gives (Ndiaye et al., "Gap Safe Screening Rules for Sparsity Enforcing Penalties"). Looking
     /// ahead tries the spheres of later lambdas too (Larsson, "Look-Ahead Screening Rules for the Lasso").
-    fn gap_safe(&mut self, solver: &Solver, goal: &Goal, previous: f64) -> Vec<bool> {
+    fn gap_safe(&mut self, solver: &Solver, goal: &Goal, previous: f64) -> Vec<usize> {
         let is_open = |note: f64| note > goal.lambda;
         self.refresh(solver, goal, previous, is_open);
         let open: Vec<_> = (0..self.pool.len())
@@ -229,7 +251,7 @@ impl<'a> Screener<'a> {
         let spheres: Vec<_> =
             (0..horizon).map(|ahead| sphere(goal.lambda * ratio.powi(ahead))).collect();
 
-        let mut keep = vec![false; self.pool.len()];
+        let mut kept = Vec::new();
         for index in open {
             let (level, sensitivity) =
                 (f64::from(self.sightings[index].level.next_up()), self.sensitivity(index));
@@ -237,14 +259,14 @@ impl<'a> Screener<'a> {
                 clears(shrink * level + radius * sensitivity, goal.penalty.safe_level(lambda))
             };
             match spheres.iter().take_while(safe).last() {
-                None => keep[index] = true,
+                None => kept.push(index),
                 Some(&(lambda, ..)) if horizon > 1 => {
                     self.sightings[index].note = (lambda as f32).next_down()
                 }
                 Some(_) => {}
             }
         }
-        keep
+        kept
     }
 }
 

@@ -147,12 +147,13 @@ impl Builder<'_> {
         let (first, width) = (block.columns.start, block.columns.len());
         let unknown: Vec<_> =
             (0..width).filter(|column| known.binary_search(column).is_err()).collect();
+        let scaled = self.members.columns(block.groups.clone().filter(|_| !unknown.is_empty()));
         let mut done: Vec<_> = known.iter().map(|column| first + column).collect();
-        for some in unknown.chunks(16) {
+        for some in unknown.chunks(8) {
             done.extend(some.iter().map(|column| first + column));
-            for (&column, entries) in
-                some.iter().zip(self.metric.gram_columns(self.columns, &done, some.len()))
-            {
+            let columns: Vec<_> = done.iter().map(|column| scaled[column - first]).collect();
+            let entries = self.metric.block_columns(self.columns, &done, &columns, some.len());
+            for (&column, entries) in some.iter().zip(entries) {
                 for (row, entry) in done.iter().map(|row| row - first).zip(entries) {
                     block.gram[row * width + column] = entry as f32;
                     block.gram[column * width + row] = entry as f32;

@@ -86,28 +86,25 @@ impl<'s> Local<'s> {
             columns.iter().map(|&column| self.context.columns.operands[column]).collect();
         let (samples, responses) = (problem.samples, problem.responses);
         let len = tiles::tile_len(samples);
-        let mut by_tile: Vec<Vec<Strip>> =
-            (0..samples.div_ceil(len)).map(|_| Vec::with_capacity(responses)).collect();
-        for (slope, shift) in self.slope.chunks_mut(samples).zip(self.at.shift.chunks_mut(samples))
-        {
-            let parts =
-                metric.weights.chunks(len).zip(slope.chunks_mut(len).zip(shift.chunks_mut(len)));
-            for (tile, (weights, (slope, shift))) in parts.enumerate() {
-                by_tile[tile].push(Strip { start: tile * len, weights, slope, shift });
-            }
+        let mut runs: Vec<_> =
+            (self.slope.chunks_mut(samples).zip(self.at.shift.chunks_mut(samples)))
+                .map(|(slope, shift)| slope.chunks_mut(len).zip(shift.chunks_mut(len)))
+                .collect();
+        let mut strips = Vec::with_capacity(samples.div_ceil(len) * responses);
+        for (start, weights) in (0..).step_by(len).zip(metric.weights.chunks(len)) {
+            let parts = runs.iter_mut().filter_map(Iterator::next);
+            strips.extend(parts.map(|(slope, shift)| Strip { start, weights, slope, shift }));
         }
         let size = operands.len() * responses;
-        let mut shares = vec![0.0; by_tile.len() * size.max(1)];
-        by_tile.par_iter_mut().zip(shares.par_chunks_mut(size.max(1))).for_each(
-            |(strips, share)| {
-                strips
-                    .iter_mut()
-                    .zip(&self.queued)
-                    .for_each(|(strip, moves)| strip.apply(problem.kernel, moves));
-                let slopes: Vec<&[f32]> = strips.iter().map(|strip| &*strip.slope).collect();
-                problem.kernel.products(&operands, strips[0].start, &slopes, share);
-            },
-        );
+        let mut shares = vec![0.0; samples.div_ceil(len) * size.max(1)];
+        let tasks = strips.par_chunks_mut(responses).zip(shares.par_chunks_mut(size.max(1)));
+        tasks.for_each(|(strips, share)| {
+            for (strip, moves) in strips.iter_mut().zip(&self.queued) {
+                strip.apply(problem.kernel, moves);
+            }
+            let slopes: Vec<&[f32]> = strips.iter().map(|strip| &*strip.slope).collect();
+            problem.kernel.products(&operands, strips[0].start, &slopes, share);
+        });
         self.queued.iter_mut().for_each(Vec::clear);
 
         let mut gradient = Vec::with_capacity(size);

@@ -6,7 +6,7 @@
 use super::cholesky::Cholesky;
 use super::problem::Problem;
 use crate::kernel::{Kernel, Operand};
-use crate::matrix::tiles;
+use crate::matrix::{EqualWeights, Scaled, tiles};
 
 /// The share added to the diagonal of a Gram matrix, which keeps it positive through rounding.
 const DAMPING: f64 = 4e-6;
@@ -14,6 +14,7 @@ const DAMPING: f64 = 4e-6;
 pub(crate) struct Metric {
     kernel: Kernel,
     pub(super) weights: Vec<f32>,
+    equal: Option<EqualWeights>,
     /// The factor of the unpenalized terms' Gram matrix. It makes them orthonormal, or *whitens* them.
     pub(super) free: Cholesky,
 }
@@ -33,6 +34,7 @@ impl Metric {
         let gram = tiles::cross(problem.kernel, free, free, &rounded);
         Self {
             kernel: problem.kernel,
+            equal: problem.quadratic.then(|| EqualWeights::new(problem.kernel, &weights)).flatten(),
             weights,
             free: Cholesky::of(problem.kernel, &gram, free.len(), 1e-12),
         }
@@ -72,8 +74,31 @@ impl Metric {
         new: usize,
     ) -> Vec<Vec<f64>> {
         let operands: Vec<_> = indices.iter().map(|&index| all.operands[index]).collect();
+        let products =
+            tiles::cross(self.kernel, &operands, &operands[indices.len() - new..], &self.weights);
+        self.project(all, indices, &products)
+    }
+
+    /// The same for a block, whose `columns` these are, by the quicker way where there is one.
+    pub(super) fn block_columns(
+        &self,
+        all: Projected,
+        indices: &[usize],
+        columns: &[Scaled],
+        new: usize,
+    ) -> Vec<Vec<f64>> {
+        // An estimate's errors would swamp the small eigenvalues of a block that is nearly square.
+        let equal = self.equal.as_ref().filter(|_| 16 * indices.len() <= self.weights.len());
+        match equal.and_then(|equal| equal.cross(columns, &columns[columns.len() - new..])) {
+            Some(products) => self.project(all, indices, &products),
+            None => self.gram_columns(all, indices, new),
+        }
+    }
+
+    /// Takes the unpenalized terms out of the `products` of the columns at `indices` with the last few.
+    fn project(&self, all: Projected, indices: &[usize], products: &[f64]) -> Vec<Vec<f64>> {
+        let new = products.len() / indices.len();
         let old = indices.len() - new;
-        let products = tiles::cross(self.kernel, &operands, &operands[old..], &self.weights);
         let loading =
             |row: usize| &all.loadings[indices[row] * self.free.len()..][..self.free.len()];
         let entry = |row: usize, column: usize| {
