@@ -191,37 +191,33 @@ fn products<'a, T: Real, L: Lanes<T>, X: Tile<'a, T, L>>(
         let mut add = |column: usize, vector: usize, sum: f64| {
             sums[column * vectors.len() + 4 * group + vector] += sum
         };
-        if some.len() == 1 {
-            products_in_shape::<T, L, X, 4, 1>(lanes, columns, start, some, &mut add);
-        } else {
-            products_in_shape::<T, L, X, 2, 4>(lanes, columns, start, some, &mut add);
+        match some.len() {
+            1 => products_in_shape::<T, L, X, 1>(lanes, columns, start, some, &mut add),
+            2 => products_in_shape::<T, L, X, 2>(lanes, columns, start, some, &mut add),
+            _ => products_in_shape::<T, L, X, 4>(lanes, columns, start, some, &mut add),
         }
     }
 }
 
 #[inline(always)]
-fn products_in_shape<
-    'a,
-    T: Real,
-    L: Lanes<T>,
-    X: Tile<'a, T, L>,
-    const C: usize,
-    const V: usize,
->(
+fn products_in_shape<'a, T: Real, L: Lanes<T>, X: Tile<'a, T, L>, const V: usize>(
     lanes: L,
     columns: &[Operand<'a>],
     start: usize,
     vectors: &[&[T]],
     add: &mut impl FnMut(usize, usize, f64),
 ) {
+    // With more columns at a time, AVX2 runs out of registers for the sums.
+    const C: usize = 2;
     let len = vectors[0].len();
     let words = len / WORD;
     let whole: [&[[T; WORD]]; V] =
         from_fn(|v| &vectors[v.min(vectors.len() - 1)].as_chunks().0[..words]);
     for (group, some) in columns.chunks(C).enumerate() {
         let tiles: [X; C] = tiles(lanes, some, start, len);
-        let next: [_; C] = upcoming(columns, C * (group + 1), start, len);
-        let mut sums = [[lanes.zero(); V]; C];
+        let next: [_; C] = upcoming(columns, C * (group + 2), start, len);
+        // With one vector, alternate parts have sums of their own, so that fewer wait on each other.
+        let mut sums = [[[lanes.zero(); V]; 2]; C];
         for line in (0..words).step_by(LINE) {
             if X::SCATTERED {
                 next.iter().for_each(|bytes| prefetch(bytes, 4 * line));
@@ -231,6 +227,7 @@ fn products_in_shape<
                     for (tile, sums) in tiles.iter().zip(&mut sums) {
                         // SAFETY: `word` is below `words`, which is `len / WORD`.
                         let x = unsafe { tile.vector(lanes, word, part) };
+                        let sums = &mut sums[if V == 1 { part % 2 } else { 0 }];
                         for (sum, vector) in sums.iter_mut().zip(whole) {
                             // SAFETY: every slice in `whole` was cut to `words`.
                             let values = unsafe { vector.get_unchecked(word) };
@@ -241,9 +238,9 @@ fn products_in_shape<
             }
         }
         let mut totals = [[0.0; V]; C];
-        for (totals, sums) in totals.iter_mut().zip(sums) {
-            for (total, sum) in totals.iter_mut().zip(sums) {
-                *total = lanes.total(sum);
+        for (totals, [even, odd]) in totals.iter_mut().zip(sums) {
+            for v in 0..V {
+                totals[v] = lanes.total(lanes.add(even[v], odd[v]));
             }
         }
         for c in 0..some.len() {

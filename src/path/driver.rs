@@ -15,6 +15,7 @@ use super::tasks;
 use super::track::Track;
 use crate::matrix::WorkingSet;
 use crate::scan::{Coordinator, LocalScanner, Request, Scanner};
+use crate::solver::Standby;
 use crate::{Error, Matrix, Response, Result};
 
 /// Fits a path for each of `responses`.
@@ -287,6 +288,7 @@ impl Driver<'_> {
         let members: usize = self.tracks.iter().map(Track::bytes).sum();
         let spare = self.available(self.fits()).saturating_sub(holdings.bytes + members)
             / self.tracks.len().max(1);
+        let standby = (self.fits() == 1).then(Standby::default);
         let (mut picks, mut records) =
             (holdings.picks.as_slice(), self.records.iter_mut().enumerate());
         let jobs: Vec<_> = (self.tracks.iter_mut())
@@ -300,7 +302,7 @@ impl Driver<'_> {
                 let room = track.bytes() + spare;
                 let outcome = track
                     .resume(record, &self.held)
-                    .and_then(|()| track.advance(record, picks, room));
+                    .and_then(|()| track.advance(record, picks, room, standby.as_ref()));
                 Self::absorb(record, outcome)
             })
         })?;

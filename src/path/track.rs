@@ -13,6 +13,7 @@ use super::walker::{Setback, Solved, Walker};
 use super::{ColumnCounts, Step, StopReason, selection};
 use crate::matrix::{Population, Status, WorkingSet};
 use crate::scan::{Candidate, Findings, Query, look_ahead};
+use crate::solver::Standby;
 use crate::{Accuracy, Error, Response, Result};
 
 /// The tolerance for a stepping stone, whose solution is only a warm start.
@@ -296,6 +297,7 @@ impl<'a> Track<'a> {
         record: &mut Record,
         picks: &[usize],
         room: usize,
+        standby: Option<&Standby>,
     ) -> Result<()> {
         if record.grid.is_empty() {
             self.lay_out(record)?;
@@ -317,7 +319,7 @@ impl<'a> Track<'a> {
             let outcomes: Vec<_> = self
                 .lanes
                 .par_iter_mut()
-                .map(|lane| lane.walker.step(lambda, tolerance, share))
+                .map(|lane| lane.walker.step(lambda, tolerance, share, standby))
                 .collect();
             let solved = match outcomes.into_iter().collect::<Result<Vec<_>, _>>() {
                 Ok(solved) => solved,

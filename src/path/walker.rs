@@ -8,7 +8,7 @@ use crate::matrix::{Features, Population, Status, WorkingSet};
 use crate::penalty::{ElasticNet, Penalty, Slope, clusters};
 use crate::scan::{Findings, Levels, Query, Sketch, StepSet};
 use crate::screen::{Evidence, Hints, Screener};
-use crate::solver::{Goal, Problem, Solution, Solver, Unpenalized};
+use crate::solver::{Goal, Problem, Solution, Solver, Standby, Unpenalized};
 use crate::{Error, Family, Response, Result};
 
 /// The error to sketch a residual to, as a share of the safe level.
@@ -86,6 +86,7 @@ impl<'a> Walker<'a> {
                 tolerance: 1e-12 * scale,
                 spare: 0,
                 interrupt: shared.interrupt,
+                standby: None,
             });
             (solver.problem().loss.value(&solver.anchor().eta), violation <= 1e-7 * scale)
         };
@@ -170,6 +171,7 @@ impl<'a> Walker<'a> {
         lambda: f64,
         tolerance: f64,
         room: usize,
+        standby: Option<&Standby>,
     ) -> Result<Solved, Setback> {
         // The certificate divides by lambda, which must not round it above the tolerance.
         let tolerance = (tolerance * lambda).next_down().next_down();
@@ -179,6 +181,7 @@ impl<'a> Walker<'a> {
             tolerance,
             spare: room.saturating_sub(self.solver.bytes(0)),
             interrupt: self.shared.interrupt,
+            standby,
         };
         let sweeps = self.solver.sweeps;
         let mut joining = self.screener.select(&mut self.solver, &goal, self.lambda);

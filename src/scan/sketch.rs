@@ -1,8 +1,8 @@
 //! Many residuals as mixtures of a few vectors of bytes, with rigorous bounds on what is left over.
 //!
 //! Successive residuals along a path are nearly linear in lambda. So the first few vectors say much
-//! about all of them, and most columns are cleared by those alone. Each vector is the quantized
-//! remainder of whichever residual is then furthest from its target.
+//! about all of them, and most columns are cleared by those alone. Each vector is about the leading
+//! direction of what is left of those residuals that are furthest from their targets.
 //!
 //! Norms are `sqrt(sum e^2 / w)`. For a centred column, Cauchy and Schwarz then bound `|x.e|` by the
 //! column's weighted standard deviation times that norm.
@@ -11,6 +11,7 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use crate::kernel::{Kernel, LIMBS, Limbs};
+use crate::matrix::tiles;
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Sketch {
@@ -44,6 +45,11 @@ struct Remainder {
 impl Remainder {
     fn is_open(&self) -> bool {
         self.norm > self.target
+    }
+
+    /// How many times its target the norm is.
+    fn need(&self) -> f64 {
+        if self.norm > 0.0 { self.norm / self.target } else { 0.0 }
     }
 
     fn bound(&self) -> f64 {
@@ -93,6 +99,8 @@ struct Sketcher {
     remainders: Vec<Remainder>,
     /// The reciprocals of the samples' weights, or zero.
     inverse: Vec<f64>,
+    /// The vectors so far.
+    taken: usize,
 }
 
 impl Sketcher {
@@ -110,7 +118,7 @@ impl Sketcher {
             }
         };
         let remainders = residuals.into_par_iter().zip(targets).map(remainder).collect();
-        Self { kernel, remainders, inverse }
+        Self { kernel, remainders, inverse, taken: 0 }
     }
 
     /// Takes `limbs` more vectors out of the remainders.
@@ -122,20 +130,10 @@ impl Sketcher {
         let mut weights = [(); LIMBS].map(|()| vec![0.0; open.len()]);
         let mut sizes: Vec<f64> = remainders.iter().map(|remainder| remainder.norm).collect();
         for weights in &mut weights[..limbs] {
-            let need = |remainder: &Remainder| {
-                if remainder.norm > 0.0 { remainder.norm / remainder.target } else { 0.0 }
-            };
-            let neediest = remainders
-                .iter()
-                .max_by(|a, b| need(a).total_cmp(&need(b)))
-                .expect("at least one residual");
-            let (bytes, _) = kernel.quantize(&neediest.values);
+            let (bytes, _) = kernel.quantize(&direction(kernel, remainders, inverse, self.taken));
+            self.taken += 1;
             let vector: Vec<f32> = bytes.iter().map(|&byte| f32::from(byte)).collect();
-            let dual: Vec<f32> = vector
-                .iter()
-                .zip(inverse)
-                .map(|(&value, &inverse)| value * inverse.min(1e30) as f32)
-                .collect();
+            let dual = dual(&vector, inverse);
             let length = norm(kernel, &vector, inverse);
             let project = |((remainder, &open), size): ((&mut Remainder, &bool), &mut f64)| {
                 let weight = (kernel.dot(&remainder.values, &dual) / (length * length)) as f32;
@@ -165,6 +163,39 @@ impl Sketcher {
         let limbs = Limbs::new(&vectors);
         Layer { totals: limbs.totals(kernel), limbs, weights, errors }
     }
+}
+
+/// The vector whose plain products with others are those that go with the norm.
+fn dual(vector: &[f32], inverse: &[f64]) -> Vec<f32> {
+    vector.iter().zip(inverse).map(|(&value, &inverse)| value * inverse.min(1e30) as f32).collect()
+}
+
+/// The direction to take out of the remainders next, after `taken` others.
+fn direction(kernel: Kernel, remainders: &[Remainder], inverse: &[f64], taken: usize) -> Vec<f32> {
+    /// Nearly every column meets this many vectors, so they are worth choosing well.
+    const REFINED: usize = 3 * LIMBS;
+    let neediest = remainders
+        .iter()
+        .max_by(|a, b| a.need().total_cmp(&b.need()))
+        .expect("at least one residual");
+    if taken >= REFINED || remainders.len() == 1 || neediest.norm == 0.0 {
+        return neediest.values.clone();
+    }
+    // One step of the power method, on remainders that count by the square of their need.
+    let dual = dual(&neediest.values, inverse);
+    let share = |remainder: &Remainder| {
+        let agreement = kernel.dot(&remainder.values, &dual) / remainder.norm.powi(2);
+        let share = (agreement * (remainder.need() / neediest.need()).powi(4)) as f32;
+        if share.is_finite() { share } else { 0.0 }
+    };
+    let shares: Vec<f32> = remainders.par_iter().map(share).collect();
+    let mut mixture = vec![0.0; inverse.len()];
+    tiles::for_each(&mut mixture, |tile, mixture| {
+        for (remainder, &share) in remainders.iter().zip(&shares) {
+            kernel.axpy(share, &remainder.values[tile.clone()], mixture);
+        }
+    });
+    mixture
 }
 
 fn norm(kernel: Kernel, values: &[f32], inverse: &[f64]) -> f64 {

@@ -229,6 +229,7 @@ impl Context<'_> {
         let mut point = self.evaluate(start);
         let (mut target, mut previous) = (effort.aim * goal.tolerance, f64::INFINITY);
         for sweeps in 1..=max_sweeps {
+            goal.standby.inspect(|standby| standby.call());
             let swept = if by_coordinates {
                 sweeper.coordinates(self, &point, target)
             } else {

@@ -14,6 +14,7 @@ mod members;
 mod metric;
 mod newton;
 mod problem;
+mod standby;
 mod sweep;
 mod warm_start;
 
@@ -25,6 +26,7 @@ use self::descent::{Anchor, Arrival, Context, Effort, Ending, Iterate};
 pub(crate) use self::members::Solution;
 use self::metric::{Metric, Projected};
 pub(crate) use self::problem::{Problem, Unpenalized};
+pub(crate) use self::standby::Standby;
 use self::sweep::Sweeper;
 use self::warm_start::History;
 use crate::kernel::Operand;
@@ -66,6 +68,8 @@ pub(crate) struct Goal<'s> {
     /// The memory that may go to speeding things up.
     pub(crate) spare: usize,
     pub(crate) interrupt: &'s AtomicBool,
+    /// Present when this fit has the threads to itself.
+    pub(crate) standby: Option<&'s Standby>,
 }
 
 impl Goal<'_> {
