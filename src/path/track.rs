@@ -231,7 +231,7 @@ impl<'a> Track<'a> {
                 .take_while(is_culprit)
                 .any(|c| lane.walker.screener.pool().find(c.group as usize).is_some());
             if overlooked || self.stalls > 1 {
-                lane.walker.screener.caution *= 1.5;
+                lane.walker.screener.margins.widen();
             }
             let culprits = findings.candidates.iter().take_while(is_culprit).count();
             lane.wish.renew(solution, findings, culprits, self.stalls);

@@ -4,12 +4,14 @@
 //! that, by the scan that certifies the step.
 
 mod evidence;
+mod margins;
 mod rules;
 
 use rayon::prelude::*;
 use serde::Serialize;
 
 pub(crate) use self::evidence::Evidence;
+use self::margins::Margins;
 use crate::kernel::Real;
 use crate::matrix::{Estimator, Features};
 use crate::penalty::{Cell, Span};
@@ -83,12 +85,7 @@ pub(crate) struct Screener<'a> {
     null_residual: Vec<f64>,
     null_norm: f64,
     pub(crate) lambda_max: f64,
-    /// The fastest that a level has been seen to rise, in units of the entry level's fall.
-    drift: f64,
-    /// The most that a predicted level has lately been off, as a share of the safe level.
-    misjudged: f64,
-    /// Multiplies the margins, after a scan has found them too narrow.
-    pub(crate) caution: f64,
+    pub(crate) margins: Margins,
     /// The pool's groups that are no members but must be checked at this lambda.
     watched: Vec<usize>,
     /// Those that are members.
@@ -105,9 +102,7 @@ impl<'a> Screener<'a> {
             null_residual,
             null_norm: 0.0,
             lambda_max: 0.0,
-            drift: 1.5,
-            misjudged: 0.0,
-            caution: 1.0,
+            margins: Margins::default(),
             watched,
             members,
         }
@@ -321,10 +316,7 @@ impl<'a> Screener<'a> {
         for (&index, &level) in self.watched.iter().zip(&levels) {
             let sighting = &mut self.sightings[index];
             if sighting.lambda == goal.lambda as f32 && !sighting.is_exact {
-                self.misjudged = self.misjudged.max(
-                    (level - f64::from(sighting.level)).abs()
-                        / goal.penalty.safe_level(goal.lambda),
-                );
+                self.margins.learn(f64::from(sighting.level), level, goal);
             }
             sighting.record(level, goal.lambda, true);
         }

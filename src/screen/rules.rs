@@ -4,19 +4,6 @@ use super::{Screen, Screener, Sighting};
 use crate::matrix::Scaling;
 use crate::solver::{Goal, Solver};
 
-/// The default rule's margins below the entry level, in steps of lambda: for joining the members,
-/// for being checked exactly, and for staying a member while zero.
-const JOIN: f64 = 0.4;
-const WATCH: f64 = 1.5;
-const STAY: f64 = 1.5;
-
-/// Distances below a lambda: a step's worth, and that from which groups are checked exactly.
-#[derive(Clone, Copy)]
-struct Margins {
-    step: f64,
-    watch: f64,
-}
-
 impl<'a> Screener<'a> {
     /// Prepares the solver, whose anchor solves `previous`, for the goal: sets its warm start and
     /// drops the members that the rule discards. Returns the pool's groups that should join.
@@ -32,16 +19,12 @@ impl<'a> Screener<'a> {
             Screen::Auto if solver.takes_newton_steps() => solver.follow_hessian(goal),
             _ => solver.extrapolate(previous, goal),
         };
-        let step =
-            (previous - goal.lambda).max(0.015 * goal.lambda) * if predicted { 1.0 } else { 2.0 };
-        // Wide enough for what the next prediction may miss, going by the last ones.
-        let watch = self.caution * f64::max(WATCH * step, 1.5 * self.misjudged * goal.lambda);
-        self.misjudged *= 0.8;
+        self.margins.begin(previous, goal.lambda, predicted);
         let mut due = Vec::new();
         let mut kept = match self.rule {
             Screen::Auto => {
-                due = self.look_at_due(solver, goal, previous, Margins { step, watch });
-                self.predicted_strong(solver, goal, previous, step, &due)
+                due = self.look_at_due(solver, goal, previous);
+                self.predicted_strong(solver, goal, previous, &due)
             }
             Screen::None => (0..self.pool.len()).collect(),
             Screen::Safe | Screen::StrongBasic => self.by_null_model(solver, goal),
@@ -52,7 +35,7 @@ impl<'a> Screener<'a> {
         let dropped = self.dismiss(solver, &kept);
         self.watched = match self.rule {
             Screen::Auto => {
-                let watch = self.margin_level(solver, goal, previous, watch);
+                let watch = self.margin_level(solver, goal, previous, self.margins.watch);
                 due.extend(dropped);
                 due.retain(|&index| {
                     let sighting = &self.sightings[index];
@@ -91,17 +74,11 @@ impl<'a> Screener<'a> {
     /// The strong rule takes a level to rise no faster than the entry level falls. Here that, with
     /// the fastest rise seen so far, decides when a group is next looked at, which for most is many
     /// steps away. Those that are due, and the suspects, are measured at the predicted solution.
-    fn look_at_due(
-        &mut self,
-        solver: &mut Solver,
-        goal: &Goal,
-        previous: f64,
-        margins: Margins,
-    ) -> Vec<usize> {
-        let watch = self.margin_level(solver, goal, previous, margins.watch);
+    fn look_at_due(&mut self, solver: &mut Solver, goal: &Goal, previous: f64) -> Vec<usize> {
+        let watch = self.margin_level(solver, goal, previous, self.margins.watch);
         let rate = self.margin_level(solver, goal, previous, 0.0) / goal.lambda;
         let fall = |sighting: &Sighting| rate * (f64::from(sighting.lambda) - goal.lambda).abs();
-        let reach = self.caution * self.drift;
+        let reach = self.margins.reach(self.members.len() as f64 / self.pool.len().max(1) as f64);
         let due = self.outsiders(|sighting| {
             sighting.is_suspect || f64::from(sighting.level) + reach * fall(sighting) >= watch
         });
@@ -110,12 +87,12 @@ impl<'a> Screener<'a> {
         for (&index, level) in due.iter().zip(self.estimated_levels(solver, goal, &due, &predicted))
         {
             let sighting = &mut self.sightings[index];
-            if fall(sighting) > 2.0 * rate * margins.step && level.is_finite() {
+            if fall(sighting) > 2.0 * rate * self.margins.step && level.is_finite() {
                 fastest = fastest.max((level - f64::from(sighting.level)) / fall(sighting));
             }
             sighting.record(level, goal.lambda, false);
         }
-        self.drift = (0.95 * self.drift).max(1.2 * fastest).max(1.0);
+        self.margins.observe(fastest);
         due
     }
 
@@ -125,12 +102,13 @@ impl<'a> Screener<'a> {
         solver: &Solver,
         goal: &Goal,
         previous: f64,
-        step: f64,
         due: &[usize],
     ) -> Vec<usize> {
         let mut kept = Vec::new();
-        for (groups, steps) in [(self.members.as_slice(), STAY), (due, JOIN)] {
-            let least = self.margin_level(solver, goal, previous, steps * step);
+        for (groups, margin) in
+            [(self.members.as_slice(), self.margins.stay()), (due, self.margins.join())]
+        {
+            let least = self.margin_level(solver, goal, previous, margin);
             kept.extend(
                 groups.iter().filter(|&&index| f64::from(self.sightings[index].level) >= least),
             );

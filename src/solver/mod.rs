@@ -98,7 +98,8 @@ pub(crate) struct Solver<'a> {
     /// The share of the tolerance that a descent aims for. Its estimate of the violation is hopeful
     /// where convergence is slow, and this learns by how much.
     aim: f64,
-    /// The sweeps so far.
+    /// The sweeps of the last descent, and of all.
+    last_sweeps: usize,
     pub(crate) sweeps: usize,
 }
 
@@ -125,6 +126,7 @@ impl<'a> Solver<'a> {
             sweeper: Sweeper::new(),
             blocks_outdated: false,
             aim: BOLDEST_AIM,
+            last_sweeps: 0,
             sweeps: 0,
         }
     }
@@ -194,7 +196,13 @@ impl<'a> Solver<'a> {
             return;
         }
         let curvature = self.anchor.curvature(&self.problem);
-        let limit = if misled || self.members.width() < 8 { 1e-3 } else { 0.08 };
+        // Measured: renewing costs about ten sweeps, and stale weights add few where sweeps are few.
+        let crawls = self.sweeper.uses_newton || self.last_sweeps >= 10;
+        let limit = match self.sweeper.blocks.len() {
+            _ if misled || self.members.width() < 8 => 1e-3,
+            2.. if !crawls => 0.22,
+            _ => 0.08,
+        };
         if self.metric.drift(&curvature) > limit {
             self.metric = Metric::new(&self.problem, &curvature);
             self.loadings = self.metric.loadings(&self.problem, &self.members.all_operands());
@@ -217,7 +225,7 @@ impl<'a> Solver<'a> {
         let Arrival { at, sweeps, ending } = self.with_context(goal, |context, sweeper| {
             context.descend(sweeper, algorithm, start, goal, effort)
         });
-        self.sweeps += sweeps;
+        (self.last_sweeps, self.sweeps) = (sweeps, self.sweeps + sweeps);
         (self.anchor.beta, self.anchor.gamma) = (at.beta, at.gamma);
         self.anchor.compute(&self.problem, &self.members.all_operands());
         ending
