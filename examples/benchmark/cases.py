@@ -162,10 +162,23 @@ def dense_cases() -> list[Case]:
     return cases
 
 
+def small_cases() -> list[Case]:
+    """Each beside its peers, and then with either update in place of the default."""
+    cases = []
+    for case in (
+        Case("S", S, TENTH, peers=BOTH),
+        Case("mouse", Mouse(), TWENTIETH, Problem(covariates=False), BOTH),
+    ):
+        cases.append(case)
+        for updates in ("naive", "covariance"):
+            flags = f"{case.flags} --updates {updates}"
+            cases.append(replace(case, name=f"{case.name}-{updates}", flags=flags, peers=()))
+    return cases
+
+
 CASES = [
     *smoke_cases(),
-    Case("S", S, TENTH, peers=BOTH),
-    Case("mouse", Mouse(), TWENTIETH, Problem(covariates=False), BOTH),
+    *small_cases(),
     Case("S-slope", S, TENTH, SLOPE, ("sortedl1",)),
     Case("S-slope-tight", S, TENTH, SLOPE, ("sortedl1",), tolerance=1e-8),
     Case("G-groups-3", SMALL, TENTH, Problem(group_size=3), ADELIE),

@@ -109,6 +109,11 @@ impl<'a> Calls<'a> {
         Self { bytes, values: [2 * unit, missing, unit, 0] }
     }
 
+    /// Up to `len` samples from `start`. Both are multiples of four.
+    pub(crate) fn part(self, start: usize, len: usize) -> Self {
+        Self { bytes: &self.bytes[start / 4..self.bytes.len().min((start + len) / 4)], ..self }
+    }
+
     /// One for a missing call, and zero otherwise.
     pub(crate) fn missing(bytes: &'a [u8]) -> Self {
         Self::indicator(bytes, 0b01)

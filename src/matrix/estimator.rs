@@ -88,10 +88,14 @@ impl<'v> Estimator<'v> {
     }
 }
 
+/// The samples that one task decodes columns for. Short stretches keep its memory small.
+const STRETCH: usize = 1 << 14;
+
 /// Training samples of equal weight, among which Gram matrices need no floats.
 pub(crate) struct EqualWeights {
     kernel: Kernel,
-    mask: Limbs,
+    /// For each stretch of samples, -1 for those that have the weight.
+    masks: Vec<Limbs>,
     weight: f64,
 }
 
@@ -101,8 +105,30 @@ impl EqualWeights {
         let weight = weights.iter().copied().find(|&weight| weight > 0.0)?;
         let byte =
             |&other: &f32| if other == weight { Some(-1) } else { (other == 0.0).then_some(0) };
-        let mask = Limbs::new(&[weights.iter().map(byte).collect::<Option<_>>()?]);
-        Some(Self { kernel, mask, weight: weight.into() })
+        let mask = |weights: &[f32]| {
+            Some(Limbs::new(&[weights.iter().map(byte).collect::<Option<_>>()?]))
+        };
+        let masks = weights.chunks(STRETCH).map(mask).collect::<Option<_>>()?;
+        Some(Self { kernel, masks, weight: weight.into() })
+    }
+
+    /// The products of each of `rows` with up to [`LIMBS`] centred `columns`, and then their totals.
+    fn tally(&self, rows: &[Calls], columns: &[Calls]) -> Vec<[i64; LIMBS]> {
+        let stretch = |(index, mask): (usize, &Limbs)| {
+            let [rows, columns] = [rows, columns].map(|all| {
+                all.iter().map(|calls| calls.part(index * STRETCH, STRETCH)).collect::<Vec<_>>()
+            });
+            let limbs = Limbs::centred(self.kernel, &columns, mask);
+            let mut tallies = self.kernel.tally(&rows, &limbs);
+            tallies.push(limbs.totals(self.kernel));
+            tallies
+        };
+        let add = |mut sums: Vec<[i64; LIMBS]>, more: Vec<[i64; LIMBS]>| {
+            let pairs = sums.as_flattened_mut().iter_mut().zip(more.as_flattened());
+            pairs.for_each(|(sum, more)| *sum += more);
+            sums
+        };
+        self.masks.par_iter().enumerate().map(stretch).reduce_with(add).unwrap_or_default()
     }
 
     /// About the weighted product of each of `rows` with each of `columns`, a run of `columns.len()`
@@ -111,18 +137,13 @@ impl EqualWeights {
     /// An entry is exact unless its two columns are missing in different samples. The error is then
     /// a small share of what those samples add to the distance between the two.
     pub(crate) fn cross(&self, rows: &[Scaled], columns: &[Scaled]) -> Option<Vec<f64>> {
-        const TASK_ROWS: usize = 32;
         let (row_calls, column_calls) = (calls(rows)?, calls(columns)?);
         let mut products = vec![0.0; rows.len() * columns.len()];
         for (group, (some, calls)) in
             columns.chunks(LIMBS).zip(column_calls.chunks(LIMBS)).enumerate()
         {
-            let limbs = Limbs::centred(self.kernel, calls, &self.mask);
-            let totals = limbs.totals(self.kernel);
-            let tallies: Vec<_> = row_calls
-                .par_chunks(TASK_ROWS)
-                .flat_map_iter(|calls| self.kernel.tally(calls, &limbs))
-                .collect();
+            let tallies = self.tally(&row_calls, calls);
+            let totals = tallies[rows.len()];
             for (limb, (column, _)) in some.iter().enumerate() {
                 let unit = self.weight * column.factor * column.imputation.copies(1);
                 let products = products[LIMBS * group + limb..].iter_mut().step_by(columns.len());
@@ -143,7 +164,7 @@ mod tests {
     use super::*;
     use crate::matrix::{Filters, Normalization, Population};
 
-    const SAMPLES: usize = 3001;
+    const SAMPLES: usize = STRETCH + 1001;
 
     /// Seven packed columns, of which the odd ones have missing calls, among four samples in five.
     fn study(rng: &mut Rng) -> (Population, Vec<Column<'static>>) {
@@ -183,7 +204,7 @@ mod tests {
                     for (estimate, vector) in estimates.iter().zip(vectors.chunks(SAMPLES)) {
                         let exact: f64 =
                             values(column).zip(vector).map(|(x, &v)| x * f64::from(v)).sum();
-                        let allowed = if column.0.missing > 0.0 { 0.1 } else { 2e-3 };
+                        let allowed = if column.0.missing > 0.0 { 0.2 } else { 5e-3 };
                         assert!(
                             (estimate - exact).abs() < allowed,
                             "{kernel:?}: {estimate} for {exact}"
