@@ -41,8 +41,8 @@ pub(super) fn roles(sheet: &Sheet, name: &str, sieve: &mut Sieve) -> Result<Vec<
     Ok(roles)
 }
 
-/// Each sample's fold, from 0 in the order of the labels. One without is left out, unless it is
-/// held out by the split.
+/// Each sample's fold, from 0 in the order of the labels. The folds divide all but the test
+/// samples, and a sample that lacks one is left out.
 pub(super) fn folds(
     sheet: &Sheet,
     name: &str,
@@ -50,7 +50,7 @@ pub(super) fn folds(
     sieve: &mut Sieve,
 ) -> Result<Vec<Option<usize>>> {
     let field = sheet.find(name, Reading::Labels)?;
-    let trains = |sample: usize| roles.is_none_or(|roles| roles[sample] == Role::Train);
+    let trains = |sample: usize| roles.is_none_or(|roles| roles[sample] != Role::Test);
     sieve.leave_out(format!("missing {}", Shown(name)), |i| trains(i) && field.is_missing(i));
     let labels = field.levels(sieve.samples().filter(|&sample| trains(sample)));
     if !(2..=MAX_FOLDS).contains(&labels.len()) {

@@ -119,12 +119,16 @@ fn splits_and_folds_come_from_their_columns() {
         "y 1 2 3 4 5 6",
         "s train Train val test NA train",
         "k 10 2 NA 2 2 2",
+        "all 1 2 1 2 1 2",
         "t train x x x x x",
     ]);
     let cohort = study.load("--pheno @p --pheno-name y --split-name s --fold-name k").unwrap();
     use Role::*;
     assert_eq!(cohort.roles.unwrap(), [Train, Train, Validation, Test, Unused, Train]);
     assert_eq!(cohort.folds.unwrap(), [Some(1), Some(0), None, None, None, Some(0)]);
+    let folds =
+        study.load("--pheno @p --pheno-name y --split-name s --fold-name all").unwrap().folds;
+    assert_eq!(folds.unwrap(), [Some(0), Some(1), Some(0), None, None, Some(1)]);
     assert_eq!(study.values("--pheno @p --pheno-name y --fold-name k"), "1 2 NA 4 5 6");
     study.refuses("--pheno @p --pheno-name y --split-name t", &["line 3", "'x' is not train"]);
 }
