@@ -2,6 +2,7 @@
 
 mod cluster;
 mod genotypes;
+mod layering;
 mod library;
 mod manual;
 mod optimality;
