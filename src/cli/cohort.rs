@@ -4,41 +4,23 @@ use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
 
-use crate::cohort::{Request, VariantFilter};
+use super::filters::{SampleFilterArgs, VariantFilterArgs, tidy};
+use crate::cohort::Request;
 use crate::{Error, Family, Result, Ties};
-
-#[derive(Args, Debug)]
-pub(crate) struct VariantFilterArgs {
-    /// Use only the variants whose IDs these files list
-    #[arg(long, value_name = "FILE", num_args = 1.., help_heading = "Variants")]
-    extract: Vec<PathBuf>,
-    /// Leave out the variants whose IDs these files list
-    #[arg(long, value_name = "FILE", num_args = 1.., help_heading = "Variants")]
-    exclude: Vec<PathBuf>,
-}
-
-impl VariantFilterArgs {
-    pub(crate) fn resolve(&self) -> VariantFilter {
-        VariantFilter { extract: self.extract.clone(), exclude: self.exclude.clone() }
-    }
-}
 
 #[derive(Args, Debug)]
 pub(crate) struct CohortArgs {
     #[command(flatten)]
     variant_filter: VariantFilterArgs,
 
-    /// Use only the samples that these files list, as FID and IID or as IID
-    #[arg(long, value_name = "FILE", num_args = 1.., help_heading = "Samples")]
-    keep: Vec<PathBuf>,
-    /// Leave out the samples that these files list
-    #[arg(long, value_name = "FILE", num_args = 1.., help_heading = "Samples")]
-    remove: Vec<PathBuf>,
+    #[command(flatten)]
+    sample_filter: SampleFilterArgs,
 
     /// A table of traits, with a column IID [default: the .fam or .psam]
     #[arg(long, value_name = "FILE", help_heading = "Traits")]
     pheno: Option<PathBuf>,
-    /// The traits to fit, or a range such as y1-y8; for Cox, the times [default: the only trait]
+    /// The traits to fit, or a range such as y1-y8; for Cox, the times [default: the only
+    /// trait, or PHENO1 of a .fam]
     #[arg(long, value_name = "A,B", num_args = 1.., value_delimiter = ',', help_heading = "Traits")]
     pheno_name: Vec<String>,
     /// For Cox, the column that tells an event from censoring; one for all traits or one for each
@@ -102,7 +84,9 @@ pub(crate) struct CohortArgs {
 #[derive(Clone, Copy, Debug, ValueEnum)]
 enum FamilyFlag {
     Auto,
+    #[value(alias = "linear")]
     Gaussian,
+    #[value(alias = "logistic")]
     Binomial,
     Probit,
     Poisson,
@@ -123,8 +107,7 @@ impl CohortArgs {
             return Err(Error::Usage("--categorical needs --covar or --covar-name".into()));
         }
         Ok(Request {
-            keep: self.keep.clone(),
-            remove: self.remove.clone(),
+            samples: self.sample_filter.resolve(),
             variants: self.variant_filter.resolve(),
             pheno: self.pheno.clone(),
             pheno_names: tidy(&self.pheno_name),
@@ -164,9 +147,4 @@ impl CohortArgs {
             (FamilyFlag::Multinomial, _) => Family::Multinomial,
         }))
     }
-}
-
-/// Drops the spaces and empty names that a list typed as `a, b` leaves.
-fn tidy(names: &[String]) -> Vec<String> {
-    names.iter().map(|name| name.trim().to_owned()).filter(|name| !name.is_empty()).collect()
 }

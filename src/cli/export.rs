@@ -1,15 +1,16 @@
-//! `riata export`
+//! `riata export`.
 
 use clap::{Args, ValueEnum};
 
+use super::model::ModelArgs;
 use super::output::OutputArgs;
-use super::predict::ModelArgs;
 use crate::{Export, ExportFormat, Result};
 
 const EXAMPLES: &str = "\
 Examples:
   riata export --model out --format plink --out weights.tsv
-  plink2 --bfile cohort --score weights.tsv header cols=+scoresums";
+  plink2 --bfile cohort --score weights.tsv header cols=+scoresums
+  riata export --model out --format pgs-catalog --genome-build GRCh38 --out score.txt";
 
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
@@ -21,7 +22,7 @@ pub(super) struct ExportArgs {
     #[arg(long, value_name = "NAME", help_heading = "Model")]
     response: Option<String>,
 
-    /// The format to write
+    /// Weights for `plink2 --score FILE header`, or a scoring file of the PGS Catalog
     #[arg(long, help_heading = "Output")]
     format: Format,
 
@@ -35,9 +36,7 @@ pub(super) struct ExportArgs {
 
 #[derive(Clone, Copy, ValueEnum)]
 enum Format {
-    /// ID, effect allele and beta, for `plink2 --score FILE header`
     Plink,
-    /// A scoring file of the PGS Catalog
     PgsCatalog,
 }
 

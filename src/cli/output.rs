@@ -42,10 +42,14 @@ impl OutputArgs {
 
     /// Refuses, even with `--force`, to replace a file that the command reads.
     pub(super) fn spare(&self, inputs: impl IntoIterator<Item = PathBuf>) -> Result<()> {
-        let Ok(out) = self.out.canonicalize() else { return Ok(()) };
-        if inputs.into_iter().any(|input| input.canonicalize().is_ok_and(|input| input == out)) {
+        if inputs.into_iter().any(|input| is_same_file(&self.out, &input)) {
             return Err(Error::file(&self.out, "this is also an input; choose another --out"));
         }
         Ok(())
     }
+}
+
+/// Whether two names lead to one file that exists.
+pub(super) fn is_same_file(a: &Path, b: &Path) -> bool {
+    a.canonicalize().is_ok_and(|a| b.canonicalize().is_ok_and(|b| a == b))
 }

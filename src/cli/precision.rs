@@ -4,14 +4,13 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::cohort::VariantFilterArgs;
+use super::filters::{SampleFilterArgs, VariantFilterArgs};
 use super::log;
 use super::progress::Progress;
+use super::resources::{MemoryArgs, ThreadArgs};
 use super::variants::VariantArgs;
-use crate::formats::table::Shown;
-use crate::machine::{self, format_size, parse_size};
+use crate::machine::{self, format_size};
 use crate::model::folder::MODEL_FILE;
-use crate::model::matching::without_chr;
 use crate::precision::output::{self, MATRICES_FILE, PATH_FILE, VARIANTS_FILE};
 use crate::precision::{self, GraphicalLasso};
 use crate::{Error, Genotypes, Matrix, Result};
@@ -27,18 +26,15 @@ pub(crate) struct PrecisionArgs {
     #[command(flatten)]
     genotypes: VariantArgs,
     #[command(flatten)]
-    filter: VariantFilterArgs,
+    variant_filter: VariantFilterArgs,
     #[command(flatten)]
-    region: Region,
+    sample_filter: SampleFilterArgs,
     #[command(flatten)]
     grid: Grid,
-
-    /// The number of threads [default: what the job was granted]
-    #[arg(long, value_name = "N", help_heading = "Machine")]
-    threads: Option<std::num::NonZeroU16>,
-    /// The most memory to use, such as 8G; a bare number is MiB [default: most of the job's]
-    #[arg(long, value_name = "SIZE", value_parser = parse_size, help_heading = "Machine")]
-    memory: Option<u64>,
+    #[command(flatten)]
+    threads: ThreadArgs,
+    #[command(flatten)]
+    memory: MemoryArgs,
 
     /// The folder for the result
     #[arg(long, value_name = "DIR", help_heading = "Output")]
@@ -49,20 +45,6 @@ pub(crate) struct PrecisionArgs {
     /// Print only warnings and errors
     #[arg(long, help_heading = "Output")]
     quiet: bool,
-}
-
-#[derive(Args)]
-#[command(next_help_heading = "Variants")]
-struct Region {
-    /// The region's chromosome [default: every column of the input]
-    #[arg(long, value_name = "NAME")]
-    chr: Option<String>,
-    /// The region's first position
-    #[arg(long, value_name = "POS", requires = "chr")]
-    from_bp: Option<i64>,
-    /// The region's last position
-    #[arg(long, value_name = "POS", requires = "chr")]
-    to_bp: Option<i64>,
 }
 
 #[derive(Args)]
@@ -94,7 +76,7 @@ fn share(text: &str) -> Result<f64, &'static str> {
 pub(crate) fn run(args: &PrecisionArgs) -> Result<()> {
     log::install(args.quiet);
     args.check_folder()?;
-    machine::start_threads(args.threads.map(|threads| threads.get().into()))?;
+    args.threads.start()?;
     machine::on_threads(None, || args.estimate())
 }
 
@@ -112,7 +94,7 @@ impl PrecisionArgs {
     }
 
     fn check_memory(&self, genotypes: &Genotypes, columns: &[usize]) -> Result<()> {
-        let budget = self.memory.unwrap_or_else(|| machine::memory().value);
+        let budget = self.memory.budget().value;
         let buffers = WRITER_BYTES + THREAD_BYTES * rayon::current_num_threads();
         let fixed = machine::resident_bytes().unwrap_or(0) + buffers as u64;
         let needed = |count: usize| {
@@ -134,9 +116,10 @@ impl PrecisionArgs {
 
     fn estimate(&self) -> Result<()> {
         let genotypes = self.genotypes.open()?;
-        let (listed, _) = self.filter.resolve().apply(&genotypes)?;
-        let listed = listed.unwrap_or_else(|| (0..genotypes.columns()).collect());
-        let columns = self.region.select(&genotypes, listed)?;
+        let kept = self.sample_filter.resolve().apply(&genotypes)?;
+        let genotypes = genotypes.retain_samples(&kept);
+        let (columns, _) = self.variant_filter.resolve().apply(&genotypes)?;
+        let columns = columns.unwrap_or_else(|| (0..genotypes.columns()).collect());
         self.check_memory(&genotypes, &columns)?;
         std::fs::create_dir_all(&self.out).map_err(Error::io(&self.out))?;
 
@@ -180,37 +163,6 @@ impl PrecisionArgs {
             self.out.display()
         );
         Ok(())
-    }
-}
-
-impl Region {
-    /// Those of the `columns` that lie in the region.
-    fn select(&self, genotypes: &Genotypes, mut columns: Vec<usize>) -> Result<Vec<usize>> {
-        let Some(chr) = &self.chr else { return Ok(columns) };
-        let (first, last) = (columns[0], columns[columns.len() - 1]);
-        let chrom = |column| genotypes.variant(column).chrom;
-        columns.retain(|&column| without_chr(chrom(column)).eq_ignore_ascii_case(without_chr(chr)));
-        if columns.is_empty() {
-            return Err(Error::Data(format!(
-                "no variant is on chromosome {}; the first is on {} and the last on {}",
-                Shown(chr),
-                Shown(chrom(first)),
-                Shown(chrom(last))
-            )));
-        }
-        let pos = |column| genotypes.variant(column).pos.unwrap_or(0);
-        let positions = || columns.iter().map(|&column| pos(column));
-        let (least, most) = (positions().min().unwrap_or(0), positions().max().unwrap_or(0));
-        let range = self.from_bp.unwrap_or(least)..=self.to_bp.unwrap_or(most);
-        columns.retain(|&column| range.contains(&pos(column)));
-        if columns.is_empty() {
-            return Err(Error::Data(format!(
-                "no variant lies between --from-bp and --to-bp; those on chromosome {} run from \
-                 {least} to {most}",
-                Shown(chr)
-            )));
-        }
-        Ok(columns)
     }
 }
 

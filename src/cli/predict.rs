@@ -1,51 +1,28 @@
-//! `riata predict`, and the choice of a model that `riata export` shares with it.
+//! `riata predict`.
 
 use std::io::{self, Write};
-use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use super::log;
-use super::output::OutputArgs;
+use super::filters::SampleFilterArgs;
+use super::model::ModelArgs;
+use super::output::{OutputArgs, is_same_file};
+use super::resources::ThreadArgs;
 use super::variants::VariantArgs;
-use crate::cohort::{covariates_for, response_for};
-use crate::machine;
+use super::{log, to_stdout};
+use crate::cohort::{covariates_for, responses_for};
 use crate::model::{Measure, folder, tsv};
-use crate::{
-    Covariates, Error, Family, Genotypes, Matrix, Model, Response, Result, Scores, Scoring,
-};
+use crate::{Covariates, Error, Family, Genotypes, Model, Response, Result, Scores, Scoring};
 
 const EXAMPLES: &str = "\
 Examples:
-  riata predict --model out --bfile cohort --out scores.tsv
-  riata predict --model out --bfile cohort --covar cohort.covar --pheno cohort.pheno --out scores.tsv";
+  Scores:
+    riata predict --model out --bfile cohort --out scores.tsv
 
-#[derive(Args)]
-#[command(next_help_heading = "Model")]
-pub(super) struct ModelArgs {
-    /// The folder that `riata fit` wrote
-    #[arg(long, value_name = "DIR")]
-    model: PathBuf,
-
-    /// One trait of a model that has several
-    #[arg(long = "trait", value_name = "NAME")]
-    pub(super) name: Option<String>,
-
-    /// The step of path.tsv to use [default: the one that validation chose, or else the last]
-    #[arg(long, value_name = "K")]
-    pub(super) step: Option<usize>,
-}
-
-impl ModelArgs {
-    pub(super) fn load(&self) -> Result<Model> {
-        Model::load(&self.model)
-    }
-
-    pub(super) fn files(&self) -> [PathBuf; 5] {
-        folder::RESULT_FILES.map(|name| self.model.join(name))
-    }
-}
+  Predictions and their accuracy, for people whom the fit did not see:
+    riata predict --model out --bfile cohort --keep test.ids --covar cohort.covar \\
+      --pheno cohort.pheno --out scores.tsv";
 
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
@@ -60,6 +37,9 @@ pub(super) struct PredictArgs {
     #[command(flatten)]
     genotypes: VariantArgs,
 
+    #[command(flatten)]
+    samples: SampleFilterArgs,
+
     /// The cohort's covariates, with the fit's column names; adds predictions to the scores
     #[arg(long, value_name = "FILE", help_heading = "Tables")]
     covar: Option<PathBuf>,
@@ -68,9 +48,8 @@ pub(super) struct PredictArgs {
     #[arg(long, value_name = "FILE", help_heading = "Tables")]
     pheno: Option<PathBuf>,
 
-    /// The number of threads [default: the CPUs that the job was granted]
-    #[arg(long, value_name = "N", help_heading = "Machine")]
-    threads: Option<NonZeroUsize>,
+    #[command(flatten)]
+    threads: ThreadArgs,
 
     #[command(flatten)]
     output: OutputArgs,
@@ -78,13 +57,15 @@ pub(super) struct PredictArgs {
 
 pub(super) fn run(args: &PredictArgs) -> Result<()> {
     let out = args.output.begin()?;
-    machine::start_threads(args.threads.map(NonZeroUsize::get))?;
+    args.threads.start()?;
     let model = args.model.load()?;
     let cohort = args.genotypes.open()?;
-    let tables = args.covar.iter().chain(&args.pheno).cloned();
+    let tables = args.covar.iter().chain(&args.pheno).chain(args.samples.files()).cloned();
     args.output.spare(tables.chain(args.model.files()).chain(cohort.files()))?;
+    let kept = args.samples.resolve().apply(&cohort)?;
+    let rows: Vec<_> = (0..kept.len()).filter(|&row| kept[row]).collect();
     let covariates = args.covariates(&model, &cohort)?;
-    let responses = args.responses(&model, &cohort)?;
+    let responses = args.responses(&model, &cohort, &kept)?;
 
     let ModelArgs { name, step, .. } = &args.model;
     let scoring =
@@ -95,7 +76,7 @@ pub(super) fn run(args: &PredictArgs) -> Result<()> {
     let (mut columns, mut measures) = (Vec::new(), Vec::new());
     for scores in &all_scores {
         let covariates = if scores.needs_covariates() { covariates.as_ref() } else { Some(&none) };
-        columns.extend(columns_of(scores, covariates)?);
+        columns.extend(columns_of(scores, covariates, &rows)?);
         if let Some(response) = responses.iter().find(|response| response.name == scores.name) {
             if covariates.is_none() {
                 let name = &scores.name;
@@ -105,10 +86,10 @@ pub(super) fn run(args: &PredictArgs) -> Result<()> {
             measures.extend(found.into_iter().map(|measure| (&*scores.name, measure)));
         }
     }
-    folder::write(out, |out| write_scores(&cohort, &columns, out))?;
-    tracing::info!("Wrote the scores of {} samples to {}.", cohort.rows(), out.display());
+    folder::write(out, |out| write_scores(&cohort, &rows, &columns, out))?;
+    tracing::info!("Wrote the scores of {} samples to {}.", rows.len(), out.display());
     if args.pheno.is_some() {
-        print_accuracy(&measures).map_err(Error::io(Path::new("standard output")))?;
+        to_stdout(accuracy_table(&measures).as_bytes())?;
     }
     Ok(())
 }
@@ -124,16 +105,20 @@ impl PredictArgs {
     }
 
     /// The traits that `--pheno` has. It may lack some of the model's, but not all.
-    fn responses(&self, model: &Model, cohort: &Genotypes) -> Result<Vec<Response>> {
+    fn responses(&self, model: &Model, cohort: &Genotypes, kept: &[bool]) -> Result<Vec<Response>> {
         let Some(file) = &self.pheno else { return Ok(Vec::new()) };
         let paths = model.paths_named(self.model.name.as_deref())?;
+        let codings: Vec<_> = (model.provenance.trait_coding.iter())
+            .filter(|coding| paths.iter().any(|path| path.name == coding.name()))
+            .collect();
+        // As a table, a .fam would number its parents and sex among the traits.
+        let is_fam = |fam: &Path| model.provenance.has_traits_of_fam() && is_same_file(fam, file);
+        let table = (!cohort.sample_file().is_some_and(is_fam)).then_some(&**file);
         let (mut responses, mut errors) = (Vec::new(), Vec::new());
-        for coding in &model.provenance.trait_coding {
-            if paths.iter().any(|path| path.name == coding.name()) {
-                match response_for(Some(file), coding, cohort) {
-                    Ok(response) => responses.push(response),
-                    Err(error) => errors.push(error),
-                }
+        for outcome in responses_for(table, &codings, cohort, kept)? {
+            match outcome {
+                Ok(response) => responses.push(response),
+                Err(error) => errors.push(error),
             }
         }
         if responses.is_empty() {
@@ -147,12 +132,16 @@ impl PredictArgs {
     }
 }
 
-/// The heading and the values of each column that one trait has in the output.
-fn columns_of(scores: &Scores, covariates: Option<&Covariates>) -> Result<Vec<(String, Vec<f64>)>> {
+/// The heading and the values of each column that one trait has in the output, which shows `rows`.
+fn columns_of(
+    scores: &Scores,
+    covariates: Option<&Covariates>,
+    rows: &[usize],
+) -> Result<Vec<(String, Vec<f64>)>> {
     let mut kinds = vec![("score", scores.values.clone())];
     if let Some(covariates) = covariates {
         let prediction = scores.prediction(covariates)?;
-        let unknown = prediction[..scores.samples()].iter().filter(|value| value.is_nan()).count();
+        let unknown = rows.iter().filter(|&&row| prediction[row].is_nan()).count();
         if unknown > 0 {
             tracing::warn!(
                 "{}: {unknown} samples lack a covariate, and get no prediction.",
@@ -179,13 +168,14 @@ fn columns_of(scores: &Scores, covariates: Option<&Covariates>) -> Result<Vec<(S
 
 fn write_scores(
     cohort: &Genotypes,
+    rows: &[usize],
     columns: &[(String, Vec<f64>)],
     out: impl Write,
 ) -> io::Result<()> {
     let mut table = tsv::writer(out);
     let headings = columns.iter().map(|(heading, _)| heading.as_str());
     table.write_record(["#FID", "IID"].into_iter().chain(headings))?;
-    for row in 0..cohort.rows() {
+    for &row in rows {
         let sample = cohort.sample(row);
         table.write_field(sample.fid)?;
         table.write_field(sample.iid)?;
@@ -194,12 +184,11 @@ fn write_scores(
     table.flush()
 }
 
-fn print_accuracy(measures: &[(&str, Measure)]) -> io::Result<()> {
-    let mut out = io::stdout().lock();
-    writeln!(out, "trait\tpredictor\tsamples\tmetric\tvalue")?;
+fn accuracy_table(measures: &[(&str, Measure)]) -> String {
+    let mut table = String::from("trait\tpredictor\tsamples\tmetric\tvalue\n");
     for (name, Measure { predictor, samples, metric, value }) in measures {
         let (name, value) = (log::harmless(name), tsv::number(*value));
-        writeln!(out, "{name}\t{predictor}\t{samples}\t{metric}\t{value}")?;
+        table += &format!("{name}\t{predictor}\t{samples}\t{metric}\t{value}\n");
     }
-    Ok(())
+    table
 }

@@ -11,6 +11,7 @@ use crate::{Error, Result};
 
 #[derive(Args)]
 #[command(after_help = "Example:\n  riata simulate --samples 5000 --variants 20000 --out cohort")]
+#[command(next_help_heading = "Cohort")]
 pub(crate) struct SimulateArgs {
     /// The number of people
     #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(2..=10_000_000))]
@@ -30,15 +31,15 @@ pub(crate) struct SimulateArgs {
     seed: u64,
 
     /// Writes PREFIX.bed, .bim, .fam, .pheno and .covar
-    #[arg(long, value_name = "PREFIX")]
+    #[arg(long, value_name = "PREFIX", help_heading = "Output")]
     out: PathBuf,
 
     /// Replace files that exist
-    #[arg(long)]
+    #[arg(long, help_heading = "Output")]
     force: bool,
 
     /// Print only warnings and errors
-    #[arg(long)]
+    #[arg(long, help_heading = "Output")]
     quiet: bool,
 }
 

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::{ArgGroup, ArgMatches, Args, Command, FromArgMatches, ValueEnum};
 
-use super::bus_error;
+use super::{bus_error, tips};
 use crate::sources::{Input, Io, Opener};
 use crate::{Error, Genotypes, Result};
 
@@ -44,18 +44,15 @@ struct Flags {
     #[arg(long, value_name = "FILE")]
     fam: Option<PathBuf>,
 
-    /// How to read the genotypes
+    /// Map the files, or read them in large pieces; auto reads on Lustre, GPFS, NFS and the like
     #[arg(long, value_name = "HOW", default_value = "auto")]
     io: IoChoice,
 }
 
 #[derive(Clone, Copy, Debug, ValueEnum)]
 enum IoChoice {
-    /// `read` on Lustre, GPFS, NFS, FUSE and the like, otherwise `mmap`
     Auto,
-    /// Map the files into memory
     Mmap,
-    /// Large positional reads
     Read,
 }
 
@@ -78,7 +75,9 @@ impl VariantArgs {
         };
         bus_error::explain_truncated_files();
         let opener = Opener::new(io, fam.as_deref())?;
-        Genotypes::join_each(self.inputs.iter().map(|input| opener.open(input)))
+        Genotypes::join_each(
+            self.inputs.iter().map(|input| tips::open(input, |input| opener.open(input))),
+        )
     }
 }
 

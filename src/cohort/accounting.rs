@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::formats::table::Shown;
+use crate::{Error, Result};
 
 /// How many samples and variants were read, and how many were left out for which reason.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -68,6 +69,13 @@ impl Sieve {
             }
         }
         self.tally.leave_out(reason, count);
+    }
+
+    pub(super) fn check_any_remain(&self) -> Result<()> {
+        match self.tally.remaining() {
+            0 => Err(Error::Data(format!("no sample is left ({})", self.tally))),
+            _ => Ok(()),
+        }
     }
 
     pub(super) fn samples(&self) -> impl Iterator<Item = usize> + Clone {

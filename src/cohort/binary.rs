@@ -23,6 +23,9 @@ const CONTROL_WORDS: [&str; 12] = [
     "alive",
 ];
 
+/// More numbers than this are a measurement, and not two codes with some slips.
+const FEW_VALUES: usize = 12;
+
 /// A column as ones and zeros.
 pub(super) struct Binary {
     /// NaN is missing.
@@ -84,6 +87,14 @@ pub(super) fn by_meaning(texts: &[String]) -> Option<Vec<bool>> {
 
 /// Points at the rarest of a few values, which is the likeliest slip.
 fn third_value(sheet: &Sheet, field: &Field, sieve: &Sieve, texts: &[String]) -> crate::Error {
+    if field.labels.is_none() && texts.len() > FEW_VALUES {
+        let message = format!(
+            "it has {} different values where two are expected; for a measurement use --family \
+             gaussian",
+            texts.len()
+        );
+        return sheet.error(field, message);
+    }
     let mut samples: Vec<_> = sieve.samples().filter(|&i| !field.is_missing(i)).collect();
     samples.sort_by(|&a, &b| field.values[a].total_cmp(&field.values[b]));
     let classes = samples.chunk_by(|&a, &b| field.values[a] == field.values[b]);

@@ -15,7 +15,7 @@ pub(super) fn is_missing_word(cell: &str) -> bool {
 }
 
 /// How to read a column.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Reading {
     /// As numbers if it holds numbers, as labels if it holds words; never a mix.
     Guess,

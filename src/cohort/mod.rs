@@ -3,12 +3,15 @@
 mod accounting;
 mod binary;
 mod checks;
+pub(crate) mod chromosomes;
 mod covariates;
 mod field;
 mod holdout;
 mod penalties;
 mod phenotypes;
+mod region;
 mod roster;
+mod samples;
 mod sheet;
 #[cfg(test)]
 mod tests;
@@ -25,18 +28,19 @@ pub(crate) use self::covariates::{CovariateCoding, covariates_for};
 use self::field::Field;
 use self::penalties::Groups;
 pub(crate) use self::penalties::read_numbers;
+pub(crate) use self::region::Region;
 use self::roster::Roster;
+pub(crate) use self::samples::SampleFilter;
 use self::sheet::Sheet;
-pub(crate) use self::traits::{TraitCoding, response_for};
+pub(crate) use self::traits::{TraitCoding, responses_for};
 pub(crate) use self::variants::VariantFilter;
 use crate::formats::table::Shown;
-use crate::{Covariates, Error, Family, Genotypes, Response, Result, Role, Ties};
+use crate::{Covariates, Family, Genotypes, Response, Result, Role, Ties};
 
 /// The tables of a fit, and the columns to take from them.
-#[derive(Clone, Debug, Default, PartialEq, serde::Serialize)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Request {
-    pub(crate) keep: Vec<PathBuf>,
-    pub(crate) remove: Vec<PathBuf>,
+    pub(crate) samples: SampleFilter,
     pub(crate) variants: VariantFilter,
     /// Without it, the traits are those of the `.fam` or `.psam`.
     pub(crate) pheno: Option<PathBuf>,
@@ -87,7 +91,7 @@ pub(crate) struct Cohort {
 /// Reads the tables that `request` names and joins them to `genotypes`.
 pub(crate) fn load(request: &Request, genotypes: &Genotypes) -> Result<Cohort> {
     let roster = Roster::new(genotypes);
-    let mut sieve = listed_samples(request, &roster)?;
+    let mut sieve = request.samples.sieve(&roster)?;
     let (phenotypes, covariate_sheet) = rayon::join(
         || phenotypes::read(request, &roster),
         || CovariateSheet::read(request, &roster),
@@ -97,9 +101,7 @@ pub(crate) fn load(request: &Request, genotypes: &Genotypes) -> Result<Cohort> {
     if let Some(covariates) = &covariate_sheet {
         covariates.sift(&mut sieve)?;
     }
-    if sieve.tally.remaining() == 0 {
-        return Err(Error::Data(format!("no sample is left ({})", sieve.tally)));
-    }
+    sieve.check_any_remain()?;
     let roles = request.split_name.as_ref().map(|name| holdout::roles(&sheet, name, &mut sieve));
     let roles = roles.transpose()?;
     let folds = |name: &String| holdout::folds(&sheet, name, roles.as_deref(), &mut sieve);
@@ -141,17 +143,6 @@ pub(crate) fn load(request: &Request, genotypes: &Genotypes) -> Result<Cohort> {
     })
 }
 
-fn listed_samples(request: &Request, roster: &Roster) -> Result<Sieve> {
-    let mut sieve = Sieve::new(vec![true; roster.len()]);
-    let read = |paths: &[PathBuf], must_match| -> Result<Vec<_>> {
-        paths.iter().map(|path| roster.listed_in(path, must_match)).collect()
-    };
-    let (keep, remove) = (read(&request.keep, true)?, read(&request.remove, false)?);
-    sieve.leave_out("not in --keep", |i| !keep.is_empty() && !keep.iter().any(|list| list[i]));
-    sieve.leave_out("in --remove", |i| remove.iter().any(|list| list[i]));
-    Ok(sieve)
-}
-
 /// What the traits of a fit share.
 struct Joined<'a> {
     sheet: &'a Sheet,
@@ -174,7 +165,7 @@ impl Joined<'_> {
         let built = coding.build(self.sheet, &self.sieve.kept)?;
         Training::new(&built.response, self.roles).check(self.sheet, coding, self.covariates)?;
         coding.classes = built.classes;
-        let family = format!("{:?}", coding.family).to_lowercase();
+        let family = coding.family;
         let classes = match (coding.family, &coding.classes[..]) {
             (Family::Multinomial, classes) => {
                 format!(", with the classes {}", accounting::listed(classes))

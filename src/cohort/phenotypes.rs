@@ -5,7 +5,7 @@ use super::accounting::{Sieve, listed};
 use super::binary::by_meaning;
 use super::field::Reading;
 use super::roster::Roster;
-use super::sheet::{Catalog, Sheet};
+use super::sheet::{Catalog, Sheet, each_once};
 use super::traits::TraitCoding;
 use crate::formats::table::Shown;
 use crate::{Error, Family, Result};
@@ -19,14 +19,9 @@ pub(super) fn read(request: &Request, roster: &Roster) -> Result<(Sheet, Vec<Tra
         names => catalog.expand(names)?,
     };
     let codings = codings(request, names)?;
-    let mut wanted = Vec::new();
     let selection = request.split_name.iter().chain(&request.fold_name);
     let selection = selection.map(|name| (name.clone(), Reading::Labels));
-    for column in codings.iter().flat_map(TraitCoding::wanted).chain(selection) {
-        if !wanted.contains(&column) {
-            wanted.push(column);
-        }
-    }
+    let wanted = each_once(codings.iter().flat_map(TraitCoding::wanted).chain(selection));
     Ok((catalog.read(&wanted, &request.missing_codes, roster)?, codings))
 }
 
@@ -46,6 +41,12 @@ fn default_trait(catalog: &Catalog, request: &Request) -> Result<String> {
         [only] => Ok(only.clone()),
         [first, ..] if catalog.is_embedded() && first == "PHENO1" => Ok(first.clone()),
         [] => Err(Error::file(path, "the table has no column for a trait")),
+        _ if catalog.lacks_header() => Err(Error::Usage(format!(
+            "{} has no header, so its first two columns must be FID and IID; choose among the \
+             others with --pheno-name from {}",
+            path.display(),
+            listed(free)
+        ))),
         _ => Err(Error::Usage(format!(
             "{} has several columns; choose with --pheno-name from {}",
             path.display(),

@@ -1,6 +1,8 @@
 //! A phenotype or covariate table, and its columns once they are joined to the samples.
 
+use std::collections::HashSet;
 use std::fmt::Display;
+use std::hash::Hash;
 use std::path::{Path, PathBuf};
 
 use super::accounting::listed;
@@ -53,7 +55,17 @@ impl<'a> Catalog<'a> {
     pub(super) fn of_traits(path: Option<&'a Path>, genotypes: &'a Genotypes) -> Result<Self> {
         let traits = genotypes.sample_traits();
         match (path, genotypes.sample_file()) {
-            (Some(path), _) => Self::open(path, "PHENO"),
+            (Some(path), _) => {
+                let catalog = Self::open(path, "PHENO")?;
+                if catalog.lacks_header() && path.extension().is_some_and(|end| end == "fam") {
+                    tracing::warn!(
+                        "{} is read as a table, so PHENO1 to PHENO3 are its parents and sex, and \
+                         its first trait is PHENO4.",
+                        path.display()
+                    );
+                }
+                Ok(catalog)
+            }
             (None, Some(path)) if !traits.is_empty() => {
                 let columns = traits.iter().map(|(name, _)| name.clone()).zip(0..).collect();
                 Ok(Self { path, columns, source: Source::Embedded(traits) })
@@ -68,6 +80,10 @@ impl<'a> Catalog<'a> {
 
     pub(super) fn is_embedded(&self) -> bool {
         matches!(self.source, Source::Embedded(_))
+    }
+
+    pub(super) fn lacks_header(&self) -> bool {
+        matches!(&self.source, Source::File(table, _) if table.names().is_none())
     }
 
     pub(super) fn names(&self) -> impl Iterator<Item = &String> {
@@ -86,16 +102,13 @@ impl<'a> Catalog<'a> {
             let range = splits.find(|(from, to)| !self.has(name) && self.has(from) && self.has(to));
             let (from, to) = range.unwrap_or((name, name));
             let (from, to) = (self.position(from)?, self.position(to)?);
-            for (name, _) in &self.columns[from.min(to)..=from.max(to)] {
-                if !expanded.contains(name) {
-                    expanded.push(name.clone());
-                }
-            }
+            let columns = &self.columns[from.min(to)..=from.max(to)];
+            expanded.extend(columns.iter().map(|(name, _)| name.clone()));
         }
-        Ok(expanded)
+        Ok(each_once(expanded))
     }
 
-    fn position(&self, name: &str) -> Result<usize> {
+    pub(super) fn position(&self, name: &str) -> Result<usize> {
         let mut found = self.names().enumerate().filter(|(_, known)| *known == name);
         let message = match (found.next(), found.next()) {
             (Some((position, _)), None) => return Ok(position),
@@ -112,10 +125,8 @@ impl<'a> Catalog<'a> {
         near.retain(|(likeness, _)| *likeness > 0.75);
         near.sort_by(|a, b| b.0.total_cmp(&a.0));
         let advice = match &self.source {
-            Source::Embedded(_) => ". For other traits give --pheno FILE",
-            Source::File(table, _) if table.names().is_none() => {
-                ". A header must name a column IID"
-            }
+            Source::Embedded(_) => ". For others give --pheno FILE or --covar FILE",
+            _ if self.lacks_header() => ". A header must name a column IID",
             Source::File(..) => "",
         };
         match near.is_empty() {
@@ -165,6 +176,12 @@ impl<'a> Catalog<'a> {
         let lines = places.iter().map(|place| place.map(|(_, line)| line)).collect();
         Ok(Sheet { path: path.to_owned(), embedded, lines, fields })
     }
+}
+
+/// `items` in their order, without repeats.
+pub(super) fn each_once<T: Clone + Eq + Hash>(items: impl IntoIterator<Item = T>) -> Vec<T> {
+    let mut seen = HashSet::new();
+    items.into_iter().filter(|item| seen.insert(item.clone())).collect()
 }
 
 const NO_IDS: &str = "the table needs a header with a column named IID, or no header and the \

@@ -8,7 +8,7 @@ use super::accounting::{Sieve, Tally};
 use super::binary::Binary;
 use super::field::{Field, Reading};
 use super::roster::Roster;
-use super::sheet::{Catalog, Sheet};
+use super::sheet::{Catalog, Sheet, each_once};
 use crate::formats::table::Shown;
 use crate::{Error, Family, Genotypes, Response, Result, Survival, Ties};
 
@@ -54,6 +54,19 @@ impl TraitCoding {
         (self.columns.iter().map(move |name| (name.clone(), reading)))
             .chain(others.map(|name| (name.clone(), Reading::Guess)))
             .chain(self.strata.iter().map(|name| (name.clone(), Reading::Labels)))
+    }
+
+    /// This coding for another table. Weights and offsets are used where it has their columns.
+    fn within(&self, catalog: &Catalog) -> Result<Self> {
+        let mut coding = self.clone();
+        for column in [&mut coding.weight, &mut coding.offset] {
+            if let Some(name) = column.take_if(|name| !catalog.has(name)) {
+                let (path, name) = (catalog.path().display(), Shown(&name));
+                tracing::warn!("{path} has no column {name}, so accuracy is measured without it.");
+            }
+        }
+        coding.wanted().try_for_each(|(name, _)| catalog.position(&name).map(drop))?;
+        Ok(coding)
     }
 
     /// Builds the response of the `kept` samples. Classes that the coding lacks are found here.
@@ -187,25 +200,24 @@ fn incomplete(what: &str) -> Error {
     Error::Data(format!("the model names no {what} for its trait, so its model.json is damaged"))
 }
 
-/// Another cohort's values of a fitted trait, from `path` or else from the `.fam` or `.psam`.
-/// Weights and offsets are used where the table has their columns.
-pub(crate) fn response_for(
+/// Another cohort's values of fitted traits among its `kept` samples, from `path` or else from the
+/// `.fam` or `.psam`. A trait that cannot be read does not stop the others.
+pub(crate) fn responses_for(
     path: Option<&Path>,
-    coding: &TraitCoding,
+    codings: &[&TraitCoding],
     genotypes: &Genotypes,
-) -> Result<Response> {
+    kept: &[bool],
+) -> Result<Vec<Result<Response>>> {
     let catalog = Catalog::of_traits(path, genotypes)?;
-    let mut coding = coding.clone();
-    for column in [&mut coding.weight, &mut coding.offset] {
-        if let Some(name) = column.take_if(|name| !catalog.has(name)) {
-            let (path, name) = (catalog.path().display(), Shown(&name));
-            tracing::warn!("{path} has no column {name}, so accuracy is measured without it.");
-        }
-    }
-    let roster = Roster::new(genotypes);
+    let codings: Vec<_> = codings.iter().map(|coding| coding.within(&catalog)).collect();
+    let wanted = each_once(codings.iter().flatten().flat_map(TraitCoding::wanted));
+    let missing_codes = codings.iter().flatten().next().map(|first| first.missing_codes.clone());
     let sheet =
-        catalog.read(&coding.wanted().collect::<Vec<_>>(), &coding.missing_codes, &roster)?;
-    let built = coding.build(&sheet, &vec![true; roster.len()])?;
-    tracing::info!("Samples for {}: {}.", Shown(&coding.name()), built.tally);
-    Ok(built.response)
+        catalog.read(&wanted, &missing_codes.unwrap_or_default(), &Roster::new(genotypes))?;
+    let response = |coding: Result<TraitCoding>| {
+        let built = coding?.build(&sheet, kept)?;
+        tracing::info!("Samples for {}: {}.", Shown(&built.response.name), built.tally);
+        Ok(built.response)
+    };
+    Ok(codings.into_iter().map(response).collect())
 }

@@ -1,4 +1,4 @@
-//! Which columns of the matrix remain after the lists of variants.
+//! Which columns of the matrix remain after the lists of variants and the region.
 
 use std::collections::HashSet;
 use std::path::PathBuf;
@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use rayon::prelude::*;
 
 use super::accounting::{Tally, counted, listed};
+use super::region::Region;
 use crate::formats::table::Table;
 use crate::{Error, Genotypes, Matrix, Result};
 
@@ -13,11 +14,12 @@ use crate::{Error, Genotypes, Matrix, Result};
 pub(super) const ID_NAMES: [&str; 8] =
     ["ID", "SNP", "variant_id", "variant", "rsid", "snp_id", "marker", "term"];
 
-/// Files that list variants by ID.
-#[derive(Clone, Debug, Default, PartialEq, serde::Serialize)]
+/// Files that list variants by ID, and the part of the genome to use.
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct VariantFilter {
     pub(crate) extract: Vec<PathBuf>,
     pub(crate) exclude: Vec<PathBuf>,
+    pub(crate) region: Region,
 }
 
 impl VariantFilter {
@@ -25,13 +27,16 @@ impl VariantFilter {
     /// negative position is left out too.
     pub(crate) fn apply(&self, genotypes: &Genotypes) -> Result<(Option<Vec<usize>>, Tally)> {
         let (extract, exclude) = (read_ids(&self.extract)?, read_ids(&self.exclude)?);
-        let reasons = ["with a negative position", "not in --extract", "in --exclude"];
+        let region = self.region.locate(genotypes)?;
+        let reasons =
+            ["with a negative position", "not in --extract", "in --exclude", "outside the region"];
         let reason = |column: usize| {
             let variant = genotypes.variant(column);
             let applies = [
                 variant.pos.is_some_and(|pos| pos < 0),
                 !self.extract.is_empty() && !extract.contains(variant.id),
                 exclude.contains(variant.id),
+                !region.holds(&variant),
             ];
             applies.iter().position(|&applies| applies).map(|reason| reason as u8)
         };

@@ -8,9 +8,8 @@ fn no_threads(threads: usize, error: &rayon::ThreadPoolBuildError) -> Error {
     Error::Usage(format!("{threads} threads could not start ({error}); lower --threads"))
 }
 
-/// For a command: gives the process `threads`, or as many as the job was granted.
-pub(crate) fn start_threads(threads: Option<usize>) -> Result<()> {
-    let threads = threads.unwrap_or_else(|| super::threads().value);
+/// For a command: gives the process `threads`.
+pub(crate) fn start_threads(threads: usize) -> Result<()> {
     ThreadPoolBuilder::new()
         .num_threads(threads)
         .build_global()

@@ -3,8 +3,9 @@
 use std::io::{self, Write};
 use std::path::Path as FilePath;
 
-use super::matching::{position, without_chr};
+use super::matching::position;
 use super::{Model, by_variant, choose_step, folder, tsv};
+use crate::cohort::chromosomes::without_chr;
 use crate::formats::ids::Variant;
 use crate::{Effect, Error, Family, Path, Result};
 

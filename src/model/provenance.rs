@@ -15,6 +15,13 @@ pub(crate) struct Provenance {
     pub(crate) failed_traits: Vec<FailedTrait>,
 }
 
+impl Provenance {
+    /// Whether the traits were those of the genotypes' `.fam` or `.psam`, and bear its names.
+    pub(crate) fn has_traits_of_fam(&self) -> bool {
+        self.options.get("pheno").is_none()
+    }
+}
+
 /// A trait that was asked for, and has no path.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct FailedTrait {

@@ -1,7 +1,5 @@
 //! A cohort's scores for one trait, and the predictions that follow from them.
 
-use statrs::distribution::{ContinuousCDF, Normal};
-
 use super::Coverage;
 use crate::{Covariates, Error, Family, Path, Result};
 
@@ -76,15 +74,17 @@ impl Scores {
     /// the probability of a case or of each class, or for a Cox model the relative hazard.
     pub fn prediction(&self, covariates: &Covariates) -> Result<Vec<f64>> {
         let mut values = self.linear_predictor(covariates)?;
-        let mut apply = |link: &dyn Fn(f64) -> f64| {
-            values.iter_mut().filter(|eta| !eta.is_nan()).for_each(|eta| *eta = link(*eta));
-        };
-        match self.family {
-            Family::Gaussian | Family::Multigaussian => {}
-            Family::Binomial => apply(&|eta| 1.0 / (1.0 + (-eta).exp())),
-            Family::Probit => apply(&|eta| Normal::standard().cdf(eta)),
-            Family::Poisson | Family::Cox => apply(&f64::exp),
-            Family::Multinomial => softmax(&mut values, self.samples()),
+        if self.family == Family::Cox {
+            return Ok(values.into_iter().map(f64::exp).collect());
+        }
+        let (samples, mut eta) = (self.samples(), Vec::new());
+        for sample in 0..samples {
+            eta.clear();
+            eta.extend(values[sample..].iter().step_by(samples));
+            if !eta.iter().any(|eta: &f64| eta.is_nan()) {
+                self.family.inverse_link(&mut eta);
+                values[sample..].iter_mut().step_by(samples).zip(&eta).for_each(|(to, x)| *to = *x);
+            }
         }
         Ok(values)
     }
@@ -96,16 +96,5 @@ impl Scores {
 
     pub(crate) fn samples(&self) -> usize {
         self.values.len() / self.responses.len().max(1)
-    }
-}
-
-fn softmax(eta: &mut [f64], samples: usize) {
-    for sample in 0..samples {
-        let classes = || eta[sample..].iter().step_by(samples);
-        let top = classes().copied().fold(f64::NEG_INFINITY, f64::max);
-        let total: f64 = classes().map(|eta| (eta - top).exp()).sum();
-        for eta in eta[sample..].iter_mut().step_by(samples) {
-            *eta = (*eta - top).exp() / total;
-        }
     }
 }

@@ -13,7 +13,7 @@ use parquet::schema::parser::parse_message_type;
 
 use super::{Entry, Estimate, Node};
 use crate::formats::atomic;
-use crate::model::tsv;
+use crate::model::{folder, tsv};
 use crate::{Error, Genotypes, Result};
 
 pub(crate) const MATRICES_FILE: &str = "precision.parquet";
@@ -97,7 +97,7 @@ fn variant_row(row: usize, node: &Node, genotypes: &Genotypes) -> Row {
 }
 
 fn write_table(file: &Path, rows: impl Iterator<Item = Row>) -> Result<()> {
-    let fill = |out: &mut dyn Write| -> io::Result<()> {
+    folder::write(file, |out| {
         let mut table = tsv::writer(out);
         for (line, row) in rows.enumerate() {
             if line == 0 {
@@ -106,8 +106,7 @@ fn write_table(file: &Path, rows: impl Iterator<Item = Row>) -> Result<()> {
             table.write_record(row.iter().map(|(_, cell)| cell))?;
         }
         table.flush()
-    };
-    atomic::write(file, |out| fill(out).map_err(Error::io(file)))
+    })
 }
 
 fn open<W: Write + Send>(out: W) -> parquet::errors::Result<SerializedFileWriter<W>> {

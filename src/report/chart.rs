@@ -185,7 +185,9 @@ impl Chart {
         let ((x, y), half) = (self.pixel(point), half_width(&label));
         let x = x.clamp(LEFT + half, self.width - RIGHT - half);
         let is_free = |y: &f64| {
-            self.labels.iter().all(|&(a, b, h)| (a - x).abs() > h + half || (b - y).abs() > 12.0)
+            self.labels
+                .iter()
+                .all(|&(a, b, h)| (a - x).abs() > h + half + 6.0 || (b - y).abs() > 12.0)
         };
         if let Some(y) = [y - 7.0, y + 15.0].into_iter().find(is_free) {
             self.labels.push((x, y, half));

@@ -5,8 +5,9 @@ use std::collections::BTreeMap;
 use super::chart::{Axis, Chart};
 use super::plots::normalized;
 use crate::Effect;
+use crate::cohort::chromosomes::without_chr;
 use crate::model::Model;
-use crate::model::matching::{position, without_chr};
+use crate::model::matching::position;
 
 const LABELLED: usize = 6;
 

@@ -3,9 +3,10 @@
 use serde_json::Value;
 
 use super::html::Html;
-use super::words::{self, Comparison, count, rounded};
+use super::words::{self, Comparison, count};
 use crate::Path;
 use crate::cohort::Tally;
+use crate::machine::format_size;
 use crate::model::{FailedTrait, Model, RunRecord, default_step};
 
 pub(super) fn failures(html: &mut Html, model: &Model) {
@@ -93,11 +94,11 @@ pub(super) fn run(html: &mut Html, model: &Model, run: &RunRecord) {
     html.cards(&[
         ["Time".into(), duration(total), words::counted(run.threads, "thread") + &ranks],
         ["Passes".into(), count(run.passes), format!("{} kernel", run.kernel)],
-        ["Read".into(), size(run.bytes_read), format!("by {}", run.io)],
+        ["Read".into(), format_size(run.bytes_read), format!("by {}", run.io)],
         [
             "Peak memory".into(),
-            run.peak_resident_bytes.map_or("unknown".into(), size),
-            format!("of {}", size(run.memory_budget_bytes)),
+            run.peak_resident_bytes.map_or("unknown".into(), format_size),
+            format!("of {}", format_size(run.memory_budget_bytes)),
         ],
     ]);
     html.within("div class=pair", |html| {
@@ -143,10 +144,4 @@ fn duration(seconds: f64) -> String {
         ..7200.0 => format!("{:.1} min", seconds / 60.0),
         _ => format!("{:.1} h", seconds / 3600.0),
     }
-}
-
-fn size(bytes: u64) -> String {
-    let power = (bytes.max(1).ilog(1024) as usize).clamp(1, 4);
-    let unit = ["KiB", "MiB", "GiB", "TiB"][power - 1];
-    format!("{} {unit}", rounded(bytes as f64 / 1024_f64.powi(power as i32)))
 }

@@ -88,6 +88,18 @@ impl Genotypes {
         Ok(joined)
     }
 
+    /// The genotypes of the `kept` samples, without any traits. Each read then decodes its columns.
+    pub(crate) fn retain_samples(self, kept: &[bool]) -> Self {
+        if !kept.contains(&false) {
+            return self;
+        }
+        let rows: Vec<u32> = (0..).zip(kept).filter(|(_, kept)| **kept).map(|(i, _)| i).collect();
+        let mut samples = SampleTable::new(&self.samples.path);
+        rows.iter().for_each(|&row| samples.push(self.samples.get(row as usize)));
+        let matrix = Box::new(Reordered::new(self.matrix, rows));
+        Self { matrix, samples: Arc::new(samples), ..self }
+    }
+
     /// The sample in row `index`.
     ///
     /// # Panics

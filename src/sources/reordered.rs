@@ -1,4 +1,4 @@
-//! A source whose samples are put in the order of the source that it is joined to.
+//! Some or all of a source's samples, in a given order.
 
 use super::BoxedMatrix;
 use crate::formats::bed;
@@ -26,7 +26,7 @@ impl Reordered {
                 bed::pack(&self.places, |&i| bed::code(&calls, i as usize)).into(),
             );
         }
-        let values = column.to_vec(self.rows());
+        let values = column.to_vec(self.source.rows());
         Column::Dense(self.places.iter().map(|&i| values[i as usize]).collect())
     }
 }

@@ -1,4 +1,4 @@
-//! The `riata` commands in the manual's `sh` blocks work as they are written.
+//! The `riata` commands in the manual's `sh` blocks work as they are written, and each has its help.
 
 use std::fs;
 use std::os::unix::fs::symlink;
@@ -43,4 +43,16 @@ fn the_readme_runs() {
 #[test]
 fn the_tutorial_runs() {
     run_page("docs/tutorial.md");
+}
+
+#[test]
+fn each_help_has_topics_and_an_example() {
+    for command in ["fit", "predict", "export", "convert", "precision", "simulate"] {
+        let run = Command::new(env!("CARGO_BIN_EXE_riata")).args([command, "--help"]).unwrap();
+        let help = String::from_utf8(run.stdout).unwrap();
+        let ungrouped = help.split("\n\n").find(|part| part.starts_with("Options:")).unwrap();
+        assert_eq!(ungrouped.matches(" --").count(), 1, "{ungrouped}");
+        let (_, examples) = help.split_once("\nExample").unwrap();
+        assert!(examples.contains(&format!("riata {command} --")), "{help}");
+    }
 }

@@ -6,6 +6,7 @@ use std::path::Path;
 use tempfile::tempdir;
 
 use crate::reference::{self, Row, largest_difference, read_parquet, read_tsv};
+use crate::study::Study;
 
 fn precision(flags: &str, out: &Path) -> assert_cmd::assert::Assert {
     reference::riata(&format!("precision --bfile cohort {flags}"), out).assert()
@@ -51,6 +52,25 @@ fn two_variants_of_a_region_have_the_soft_thresholded_correlation() {
     let [_, _, _, edge, _] = &entries[..] else { panic!("{} entries", entries.len()) };
     assert_eq!((edge.text("row_id"), edge.text("column_id")), ("v13", "v14"));
     assert!((edge.number("partial_correlation") - 0.75 * correlation).abs() < 1e-9);
+}
+
+#[test]
+fn lists_of_samples_give_the_correlation_among_those() {
+    let study = Study::new(203, 2);
+    let ids = |rows: std::ops::Range<usize>| rows.map(|i| format!("S{i}\n")).collect::<String>();
+    study.write("keep", ids(50..203));
+    study.write("remove", ids(181..203));
+    study.succeed("precision --bfile c --keep keep --remove remove --n-lambda 1 --out ld");
+    let centred = |counts: &Vec<f64>| {
+        let known = || counts[50..181].iter().filter(|count| !count.is_nan());
+        let mean = known().sum::<f64>() / known().count() as f64;
+        Vec::from_iter(counts[50..181].iter().map(|x| if x.is_nan() { 0.0 } else { x - mean }))
+    };
+    let columns: Vec<_> = study.genotypes().iter().map(centred).collect();
+    let dot =
+        |a: usize, b: usize| columns[a].iter().zip(&columns[b]).map(|(a, b)| a * b).sum::<f64>();
+    let correlation = dot(0, 1) / (dot(0, 0) * dot(1, 1)).sqrt();
+    assert!((study.table("ld/path.tsv")[0].number("lambda") - correlation.abs()).abs() < 1e-12);
 }
 
 #[test]

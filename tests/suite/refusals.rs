@@ -29,6 +29,35 @@ fn bad_input_gets_its_cause_and_leaves_no_result() {
 }
 
 #[test]
+fn the_usual_mistakes_get_their_way_out() {
+    let study = Study::new(100, 10);
+    fs::copy(study.path("c.bed"), study.path("packed.bed.gz")).unwrap();
+    study.write("bare", "0.1 0.2 0.3 0.4\n0.5 0.6 0.7 0.8\n");
+    for (words, code, way_out) in [
+        ("fit --bfile packed", 1, "unpack this file"),
+        ("fit --bfile packed.bed.gz", 1, "unpack this file"),
+        ("fit --bed packed.bed.gz", 1, "unpack this file"),
+        ("fit --pfile c", 1, "use --bfile"),
+        ("fit --vcf c.vcf", 2, "plink2 --make-pgen"),
+        ("--bfile c", 2, "the command comes first"),
+        ("fit --bfile c --nfolds 5", 2, "--cv K"),
+        ("fit --bfile c --pheno bare", 2, "must be FID and IID"),
+        ("fit --bfile c --pheno c.pheno --pheno-name y1 --family logistic", 1, "--family gaussian"),
+    ] {
+        study.refuse(&format!("{words} --out out"), code, &[way_out]);
+    }
+}
+
+#[test]
+fn another_region_is_another_fit() {
+    let study = Study::new(100, 50);
+    let flags = "--pheno-name y1 --n-lambda 2";
+    study.fit(&format!("{flags} --chr 1-22"));
+    let resumed = format!("fit {FILES} {flags} --chr 1-21 --resume --out out");
+    study.refuse(&resumed, 1, &["--chr was 1-22 and is 1-21"]);
+}
+
+#[test]
 fn undefined_combinations_are_refused_before_any_file_is_read() {
     let study = Study::new(20, 10);
     for (flags, way_out) in [

@@ -191,6 +191,50 @@ fn predictions_on_the_test_samples_have_the_accuracy_that_the_fit_reported() {
 }
 
 #[test]
+fn lists_of_samples_choose_the_rows_and_the_accuracy() {
+    let scratch = Scratch::new();
+    let pheno = fs::read_to_string(fixture("cohort.pheno")).unwrap();
+    let (header, rows) = pheno.split_once('\n').unwrap();
+    let rows: Vec<_> = rows.lines().collect();
+    let write = |name, rows: &[&str]| {
+        fs::write(scratch.path(name), format!("{header}\n{}", rows.join("\n"))).unwrap();
+    };
+    write("keep", &rows[100..]);
+    write("remove", &rows[250..]);
+    write("those.pheno", &rows[100..250]);
+    let accuracy = |flags: &str| {
+        let run = scratch.predict(&format!("--force --covar cohort.covar {flags}"));
+        String::from_utf8(run.success().get_output().stdout.clone()).unwrap()
+    };
+    let (expected, all) = (accuracy("--pheno those.pheno"), scratch.scores("y1_prediction"));
+    assert_eq!(accuracy("--pheno cohort.pheno --keep keep --remove remove"), expected);
+    assert_eq!(scratch.scores("y1_prediction"), all[100..250]);
+    assert_says(
+        scratch.predict("--force --keep remove --remove keep").code(1),
+        "no sample is left",
+    );
+}
+
+#[test]
+fn the_traits_of_a_fam_keep_their_names() {
+    let scratch = Scratch::new();
+    let fam = fs::read_to_string(fixture("cohort.fam")).unwrap();
+    let y1 = column(&fixture("cohort.pheno"), "y1");
+    let line = |(line, y): (&str, f64)| {
+        format!("{} {y}\n", line.split_whitespace().take(5).collect::<Vec<_>>().join(" "))
+    };
+    fs::write(scratch.path("cohort.fam"), fam.lines().zip(y1).map(line).collect::<String>())
+        .unwrap();
+    scratch.run("fit --bfile cohort --n-lambda 2 --lambda-min-ratio 0.5 --out fit").success();
+    let run =
+        scratch.run("predict --model fit --bfile cohort --pheno cohort.fam --out s").success();
+    let printed = String::from_utf8_lossy(&run.get_output().stdout);
+    let r2 = printed.lines().find_map(|line| line.split_once("\tr2\t")).unwrap().1;
+    let explained = column(&scratch.path("fit/path.tsv"), "deviance_ratio")[1];
+    assert!((r2.parse::<f64>().unwrap() - explained).abs() < 1e-9, "{printed}");
+}
+
+#[test]
 fn a_sample_without_covariates_gets_a_score_and_no_prediction() {
     let scratch = Scratch::new();
     let covar = fs::read_to_string(fixture("cohort.covar")).unwrap();

@@ -6,12 +6,13 @@ use clap::{Args, ValueEnum};
 use serde::Serialize;
 
 use crate::cli::cohort::CohortArgs;
+use crate::cli::resources::{MemoryArgs, ThreadArgs};
 use crate::cli::variants::VariantArgs;
 use crate::cohort::{Request, read_numbers};
 use crate::matrix::Filters;
 use crate::path::{Folds, Lambdas, Options};
 use crate::{
-    Algorithm, Error, InstructionSet, Normalization, Result, Screen, SlopeWeights, Updates, machine,
+    Algorithm, Error, InstructionSet, Normalization, Result, Screen, SlopeWeights, Updates,
 };
 
 const EXAMPLES: &str = "\
@@ -39,13 +40,11 @@ pub(in crate::cli) struct FitArgs {
     #[command(flatten)]
     method: MethodFlags,
 
-    /// The number of threads [default: the CPUs that the job was granted]
-    #[arg(long, value_name = "N", help_heading = "Machine")]
-    pub(super) threads: Option<usize>,
+    #[command(flatten)]
+    pub(super) threads: ThreadArgs,
 
-    /// The most memory to use, as 8G or in MiB [default: 80% of what the job was granted]
-    #[arg(long, value_name = "SIZE", value_parser = machine::parse_size, help_heading = "Machine")]
-    pub(super) memory: Option<u64>,
+    #[command(flatten)]
+    pub(super) memory: MemoryArgs,
 
     /// The instruction set
     #[arg(long, default_value = "auto", help_heading = "Machine")]
@@ -334,8 +333,6 @@ impl FitArgs {
             screen: method.screen.resolve(),
             updates: method.updates.resolve(),
             instruction_set: self.instruction_set(),
-            threads: self.threads,
-            memory: self.memory,
             ..Options::default()
         };
         options.check()?;

@@ -22,6 +22,7 @@ pub(super) fn describe(args: &FitArgs, request: &Request, genotypes: &Genotypes)
     let Ok(Value::Object(mut options)) = serde_json::to_value(&args.model) else {
         unreachable!("the flags are a plain struct")
     };
+    let region = &request.variants.region;
     let columns = [
         ("pheno_name", Value::from(request.pheno_names.clone())),
         ("event_name", request.event_names.clone().into()),
@@ -36,14 +37,18 @@ pub(super) fn describe(args: &FitArgs, request: &Request, genotypes: &Genotypes)
         ("ties", serde_json::json!(request.ties)),
         ("split_name", request.split_name.clone().into()),
         ("fold_name", request.fold_name.clone().into()),
+        ("chr", region.chr.clone().into()),
+        ("not_chr", region.not_chr.clone().into()),
+        ("from_bp", region.from_bp.into()),
+        ("to_bp", region.to_bp.into()),
     ];
     options.extend(columns.map(|(name, value)| (name.to_owned(), value)));
 
     let one = |file: &Option<PathBuf>| file.iter().cloned().collect::<Vec<_>>();
     let files = [
         ("genotypes", genotypes.files()),
-        ("keep", request.keep.clone()),
-        ("remove", request.remove.clone()),
+        ("keep", request.samples.keep.clone()),
+        ("remove", request.samples.remove.clone()),
         ("extract", request.variants.extract.clone()),
         ("exclude", request.variants.exclude.clone()),
         ("pheno", one(&request.pheno)),

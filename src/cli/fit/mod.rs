@@ -5,6 +5,7 @@ mod folder;
 mod identity;
 mod inputs;
 mod ranks;
+mod record;
 mod signals;
 
 use std::io::Write;
@@ -19,10 +20,9 @@ use super::progress::Progress;
 use super::{log, summary};
 use crate::kernel::Kernel;
 use crate::machine::{self, Grant, format_size};
-use crate::model::RunRecord;
-use crate::path::{self, Checkpoint, Control, Options, Outcome, Plan, Work};
+use crate::path::{self, Checkpoint, Control, Outcome, Plan};
 use crate::scan::{self, Coordinator, Network};
-use crate::{Error, Matrix, Model, Path, Result, Step, StopReason, report};
+use crate::{Error, Matrix, Model, Result, Step, StopReason, report};
 
 pub(super) fn run(args: &FitArgs) -> Result<()> {
     let started = Instant::now();
@@ -51,17 +51,12 @@ struct Run<'s> {
     started: Instant,
 }
 
-/// A flag's value or, without it, what the job was granted.
-fn grant<T>(flag: Option<T>, name: &str, default: fn() -> Grant<T>) -> Grant<T> {
-    flag.map_or_else(default, |value| Grant { value, origin: name.into() })
-}
-
 impl Run<'_> {
     /// The part of every rank but the first. Whatever goes wrong here, the first reports.
     fn serve(&self, network: &dyn Network) -> Result<()> {
         self.signals.defer();
         let open = || {
-            machine::start_threads(self.args.threads)?;
+            self.args.threads.start()?;
             Ok((self.args.genotypes.open()?, Kernel::new(self.args.instruction_set())?))
         };
         let opened: Result<_> = open();
@@ -75,32 +70,15 @@ impl Run<'_> {
         let request = args.cohort.resolve()?;
         let mut options = args.options(&request)?;
         let kernel = Kernel::new(options.instruction_set)?;
-        let (threads, memory) = (
-            grant(args.threads, "--threads", machine::threads),
-            grant(args.memory, "--memory", machine::memory),
-        );
-        machine::start_threads(Some(threads.value))?;
+        let (threads, memory) = (args.threads.start()?, args.memory.budget());
         machine::tune_allocator(memory.value / threads.value as u64);
-        (options.threads, options.memory) = (None, Some(memory.value));
+        options.memory = Some(memory.value);
 
         let folder = args.out.as_deref().filter(|_| !args.dry_run).map(Folder::lock).transpose()?;
         if let Some(folder) = folder.as_ref().filter(|_| !args.force && !args.resume) {
             folder.refuse_earlier_work()?;
         }
-        tracing::info!("riata {}, with the {} kernel.", env!("CARGO_PKG_VERSION"), kernel.name());
-        tracing::info!(
-            "Threads: {}, from {}. Memory: {}, from {}.",
-            threads.value,
-            threads.origin,
-            format_size(memory.value),
-            memory.origin
-        );
-        if let Some(network) = self.network {
-            tracing::info!(
-                "MPI ranks: {}. Each scans its own range of the variants.",
-                network.size()
-            );
-        }
+        self.announce(kernel, &threads, &memory);
         let inputs = Inputs::read(args, &request, options)?;
         let Some(folder) = folder else {
             let plan = Plan::new(
@@ -145,6 +123,23 @@ impl Run<'_> {
         outcome
     }
 
+    fn announce(&self, kernel: Kernel, threads: &Grant<usize>, memory: &Grant<u64>) {
+        tracing::info!("riata {}, with the {} kernel.", env!("CARGO_PKG_VERSION"), kernel.name());
+        tracing::info!(
+            "Threads: {}, from {}. Memory: {}, from {}.",
+            threads.value,
+            threads.origin,
+            format_size(memory.value),
+            memory.origin
+        );
+        if let Some(network) = self.network {
+            tracing::info!(
+                "MPI ranks: {}. Each scans its own range of the variants.",
+                network.size()
+            );
+        }
+    }
+
     fn fit(
         &self,
         inputs: Inputs,
@@ -181,12 +176,12 @@ impl Run<'_> {
         let named = responses.into_iter().map(|response| response.name).zip(paths).collect();
         let paths =
             keep_usable(named, &mut provenance).inspect_err(|_| _ = folder.remove_checkpoint())?;
-        paths.iter().for_each(account);
+        paths.iter().for_each(record::log_columns);
         let mut model = Model::new(paths, &genotypes)?;
         model.provenance = provenance;
         folder.remove_result()?;
         report::write_folder(&model, &folder.dir, || {
-            let mut record = run_record(&work, &options, kernel, &genotypes);
+            let mut record = record::of_run(&work, &options, kernel, &genotypes);
             record.seconds.insert(0, ("reading".into(), reading.as_secs_f64()));
             record.seconds.push(("writing".into(), writing.elapsed().as_secs_f64()));
             record
@@ -222,51 +217,5 @@ fn is_finished(folder: &Folder, checkpoint: &Checkpoint, budget: u64) -> Result<
         Some(changes) => {
             Err(Error::file(&folder.dir, format!("it holds the result of another fit: {changes}")))
         }
-    }
-}
-
-/// Logs what became of a trait's covariates and variants.
-fn account(path: &Path) {
-    let (name, columns) = (&path.name, path.columns);
-    if !path.dropped_covariates.is_empty() {
-        let dropped = path.dropped_covariates.join(", ");
-        tracing::warn!(
-            "{name}: these covariates are constant or collinear, and were dropped: {dropped}."
-        );
-    }
-    tracing::info!(
-        "{name}: of {} variants, {} failed --geno, {} failed --maf and {} are constant among its {} training samples.",
-        columns.offered,
-        columns.too_missing,
-        columns.too_rare,
-        columns.constant,
-        path.samples
-    );
-}
-
-fn run_record(
-    work: &Work,
-    options: &Options,
-    kernel: Kernel,
-    genotypes: &crate::Genotypes,
-) -> RunRecord {
-    let phases = [
-        ("scanning", work.scanning),
-        ("loading", work.loading),
-        ("solving", work.solving),
-        ("checkpoints", work.checkpointing),
-    ];
-    RunRecord {
-        passes: work.passes,
-        bytes_read: work.traffic.read.iter().sum(),
-        kernel: kernel.name().into(),
-        io: genotypes.io().to_string(),
-        threads: rayon::current_num_threads(),
-        ranks: work.traffic.read.len(),
-        bytes_scanned_by_rank: work.traffic.read.clone(),
-        bytes_exchanged: work.traffic.exchanged,
-        memory_budget_bytes: options.memory.unwrap_or_default(),
-        peak_resident_bytes: machine::peak_resident_bytes(),
-        seconds: phases.map(|(phase, time)| (phase.into(), time.as_secs_f64())).into(),
     }
 }

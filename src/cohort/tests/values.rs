@@ -162,7 +162,9 @@ fn another_cohort_may_code_its_cases_differently() {
     for (column, expected) in [("y 0 1 1 0 0 NA", "0 1 1 0 0 NA"), ("y 1 1 1 1 1 1", "0 0 0 0 0 0")]
     {
         let next = pheno(&[column]);
-        let response = response_for(Some(&next.path("p")), &coding, &next.genotypes()).unwrap();
+        let responses =
+            responses_for(Some(&next.path("p")), &[&coding], &next.genotypes(), &[true; 6]);
+        let response = responses.unwrap().remove(0).unwrap();
         assert_eq!(written(&response.values), expected);
     }
 }

@@ -17,6 +17,26 @@ fn lists_and_negative_positions_choose_the_columns() {
 }
 
 #[test]
+fn a_region_chooses_the_columns() {
+    let bim = "1 v0 0 10 A C\n2 v1 0 20 A C\n2 v2 0 30 A C\n2 v3 0 40 A C\n23 v4 0 50 A C\n";
+    let study = Study::new().file("g.bim", bim);
+    for (flags, columns) in [
+        ("--chr 1,X", &[0, 4][..]),
+        ("--chr 1-22", &[0, 1, 2, 3]),
+        ("--chr 1-22 --not-chr chr2", &[0]),
+        ("--not-chr X Y", &[0, 1, 2, 3]),
+        ("--chr 2 --from-bp 30", &[2, 3]),
+        ("--chr 2 --from-bp 20 --to-bp 30", &[1, 2]),
+    ] {
+        assert_eq!(study.load(flags).unwrap().columns.unwrap(), columns, "{flags}");
+    }
+    study.refuses("--chr 7", &["'7'", "have '1', '2', '23'"]);
+    study.refuses("--chr 1,2 --to-bp 30", &["a single --chr"]);
+    study.refuses("--chr 2 --to-bp 10", &["from 20 to 40"]);
+    study.refuses("--not-chr 1-23", &["5 outside the region"]);
+}
+
+#[test]
 fn unlisted_variants_stand_alone_and_factors_follow_the_groups() {
     for header in ["", "ID\tgene\n", "name\tgene\n"] {
         let groups = format!("{header}v3\tHLA A\nv1\tHLA A\nv4\tNA\nv9\tAPOE\nv1\tHLA A\n");

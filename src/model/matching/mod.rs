@@ -10,6 +10,7 @@ use rayon::prelude::*;
 
 use self::alleles::{Agreement, Orientation};
 use super::variants::{Variants, is_id};
+use crate::cohort::chromosomes;
 use crate::formats::ids::Variant;
 use crate::{Effect, Genotypes, Matrix};
 
@@ -167,19 +168,10 @@ pub(crate) fn position(variant: &Variant) -> Option<i64> {
     variant.pos.filter(|&pos| pos > 0 && !matches!(chromosome(variant.chrom), "" | "0"))
 }
 
-/// One spelling for each chromosome, up to case.
+/// One spelling for each chromosome, up to case. The pseudoautosomal regions have X's positions.
 fn chromosome(name: &str) -> &str {
-    match without_chr(name) {
-        "23" | "25" | "XY" | "PAR1" | "PAR2" => "X",
-        "24" => "Y",
-        "26" | "M" => "MT",
+    match chromosomes::canonical(name) {
+        "XY" | "PAR1" | "PAR2" => "X",
         name => name,
-    }
-}
-
-pub(crate) fn without_chr(name: &str) -> &str {
-    match name.split_at_checked(3) {
-        Some((prefix, rest)) if prefix.eq_ignore_ascii_case("chr") => rest,
-        _ => name,
     }
 }

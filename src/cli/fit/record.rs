@@ -1,0 +1,52 @@
+//! What a finished fit says of itself, in the log and in `run.json`.
+
+use crate::kernel::Kernel;
+use crate::model::RunRecord;
+use crate::path::{Options, Work};
+use crate::{Genotypes, Path, machine};
+
+/// Logs what became of a trait's covariates and variants.
+pub(super) fn log_columns(path: &Path) {
+    let (name, columns) = (&path.name, path.columns);
+    if !path.dropped_covariates.is_empty() {
+        let dropped = path.dropped_covariates.join(", ");
+        tracing::warn!(
+            "{name}: these covariates are constant or collinear, and were dropped: {dropped}."
+        );
+    }
+    tracing::info!(
+        "{name}: of {} variants, {} failed --geno, {} failed --maf and {} are constant among its {} training samples.",
+        columns.offered,
+        columns.too_missing,
+        columns.too_rare,
+        columns.constant,
+        path.samples
+    );
+}
+
+pub(super) fn of_run(
+    work: &Work,
+    options: &Options,
+    kernel: Kernel,
+    genotypes: &Genotypes,
+) -> RunRecord {
+    let phases = [
+        ("scanning", work.scanning),
+        ("loading", work.loading),
+        ("solving", work.solving),
+        ("checkpoints", work.checkpointing),
+    ];
+    RunRecord {
+        passes: work.passes,
+        bytes_read: work.traffic.read.iter().sum(),
+        kernel: kernel.name().into(),
+        io: genotypes.io().to_string(),
+        threads: rayon::current_num_threads(),
+        ranks: work.traffic.read.len(),
+        bytes_scanned_by_rank: work.traffic.read.clone(),
+        bytes_exchanged: work.traffic.exchanged,
+        memory_budget_bytes: options.memory.unwrap_or_default(),
+        peak_resident_bytes: machine::peak_resident_bytes(),
+        seconds: phases.map(|(phase, time)| (phase.into(), time.as_secs_f64())).into(),
+    }
+}
