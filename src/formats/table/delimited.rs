@@ -18,15 +18,17 @@ const MAX_QUOTED_LINES: u64 = 100;
 
 pub(super) struct Delimited {
     pub(super) layout: Layout,
-    /// The lines that have been read ahead, with their numbers.
+    /// The lines that the layout was judged from, with their numbers.
     head: Vec<(u64, String)>,
+    /// The empty lines and comments among them that may lie inside quotes.
+    passed_over: Vec<(u64, String)>,
     text: Text,
 }
 
 impl Delimited {
     pub(super) fn open(path: &Path, keys: &[&str]) -> Result<Self> {
         let mut text = text::open(path)?;
-        let (mut head, mut number, mut bytes) = (Vec::new(), 0, 0);
+        let (mut head, mut passed_over, mut number, mut bytes) = (Vec::new(), Vec::new(), 0, 0);
         while (head.len() < 4 || head.len() < HEAD_LINES && bytes < HEAD_BYTES)
             && let Some(line) = text.next_line().map_err(Error::io(path))?
         {
@@ -34,10 +36,12 @@ impl Delimited {
             if !is_empty(line) && !line.starts_with("##") {
                 bytes += line.len();
                 head.push((number, line.to_owned()));
+            } else if head.last().is_some_and(|(last, _)| number - last <= MAX_QUOTED_LINES) {
+                passed_over.push((number, line.to_owned()));
             }
         }
         let lines: Vec<&str> = head.iter().map(|(_, line)| line.as_str()).collect();
-        Ok(Self { layout: layout::detect(&lines, keys), head, text })
+        Ok(Self { layout: layout::detect(&lines, keys), head, passed_over, text })
     }
 
     pub(super) fn for_each_row(
@@ -74,7 +78,8 @@ impl Delimited {
                 true => "write NA for a missing value, and check that the file is complete",
                 false => "put quotes around a value that holds the separator",
             };
-            Err(Error::line(path, line, format!("found {found} fields where {model}; {hint}")))
+            let noun = if found == 1 { "field" } else { "fields" };
+            Err(Error::line(path, line, format!("found {found} {noun} where {model}; {hint}")))
         })
     }
 
@@ -93,7 +98,10 @@ impl Delimited {
         mut visit: impl FnMut(u64, &str, Fields) -> Result<()>,
     ) -> Result<()> {
         let mut records = Records::new(path, self.layout.separator);
-        for (number, line) in &self.head[skipped..] {
+        let first = self.head.get(skipped).map_or(u64::MAX, |(number, _)| *number);
+        self.head.append(&mut self.passed_over);
+        self.head.sort_unstable();
+        for (number, line) in self.head.iter().filter(|(number, _)| *number >= first) {
             records.push(*number, line, &mut visit)?;
         }
         let mut number = self.head.last().map_or(0, |(number, _)| *number);

@@ -70,6 +70,12 @@ fn cells_may_be_empty_or_hold_spaces_and_line_ends() {
 }
 
 #[test]
+fn a_quote_may_close_on_a_line_of_its_own() {
+    let (_, rows) = read("IID,x,note\na,1,\"p\n\"\nb,2,\"q\n\n## r\n\"\nc,3,s\n").unwrap();
+    assert_eq!(rows, ["a/1/p", "b/2/q\n\n## r", "c/3/s"]);
+}
+
+#[test]
 fn a_ragged_row_or_an_open_quote_is_an_error_with_its_line() {
     let rows = "a 1 2\n".repeat(100);
     for (last, cause) in [("b 1", "2 fields"), ("b 1 2 3", "4 fields"), ("b 1 \"2", "quote")] {
