@@ -9,8 +9,8 @@ use super::lines::{self, Block, excerpt};
 use super::variants::VariantTable;
 use crate::{Error, Result};
 
-/// How many blocks are in memory at once.
-const BLOCKS_IN_FLIGHT: usize = 32;
+/// How many blocks are parsed at once.
+const BLOCKS_PER_WAVE: usize = 32;
 
 pub(crate) fn read(path: &Path) -> Result<VariantTable> {
     let mut blocks = lines::blocks(path)?;
@@ -22,15 +22,14 @@ pub(crate) fn read(path: &Path) -> Result<VariantTable> {
             break (layout, vec![block]);
         }
     };
-    let mut table = VariantTable::default();
-    while !wave.is_empty() {
-        let (next, parts) = rayon::join(
-            || blocks.by_ref().take(BLOCKS_IN_FLIGHT).collect::<Result<Vec<_>>>(),
-            || wave.par_iter().map(|block| layout.parse(block, path)).collect::<Vec<_>>(),
-        );
-        for part in parts {
-            table.append(&part?);
-        }
+    // While one wave is parsed, the next is read and the last is added to the table.
+    let (mut table, mut parsed) = (VariantTable::default(), Vec::new());
+    while !(wave.is_empty() && parsed.is_empty()) {
+        let read = || blocks.by_ref().take(BLOCKS_PER_WAVE).collect::<Result<Vec<_>>>();
+        let append = || parsed.iter().for_each(|part| table.append(part));
+        let parse = || wave.par_iter().map(|block| layout.parse(block, path)).collect::<Vec<_>>();
+        let ((next, ()), parts) = rayon::join(|| rayon::join(read, append), parse);
+        parsed = parts.into_iter().collect::<Result<_>>()?;
         wave = next?;
     }
     if table.len() == 0 {

@@ -1,6 +1,5 @@
 //! The lines of PLINK's companion files, a block at a time so that threads can share the parsing.
 
-use std::io::BufRead;
 use std::path::Path;
 
 use super::text;
@@ -25,9 +24,7 @@ pub(crate) fn blocks(path: &Path) -> Result<impl Iterator<Item = Result<Block>> 
     let mut file = text::open(path)?;
     let mut next_line = 1;
     let mut next_block = move || {
-        let lines = file.fill_buf().map_err(Error::io(path))?;
-        let text = str::from_utf8(lines).map_err(|cause| Error::file(path, cause))?.to_owned();
-        file.consume(text.len());
+        let text = file.take_lines().map_err(Error::io(path))?;
         let first_line = next_line;
         next_line += memchr::memchr_iter(b'\n', text.as_bytes()).count() as u64;
         Ok((!text.is_empty()).then_some(Block { text, first_line }))

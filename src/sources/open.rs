@@ -68,17 +68,17 @@ impl Opener {
 
     fn bed(&self, prefix: &Prefix, bed: &Path, bim: Option<&Path>) -> Result<Genotypes> {
         let file = Arc::new(DataFile::open(bed, self.io)?);
-        let samples = self.samples(prefix, "fam")?;
         let beside = || prefix.text("bim", "name it with --bed FILE --bim FILE");
-        let bim = bim.map_or_else(beside, |bim| Ok(bim.to_owned()))?;
+        let bim = bim.map_or_else(beside, |bim| Ok(bim.to_owned()));
+        let samples = || self.samples(prefix, "fam");
         fileset(file, samples, bim, |file, shape, _| bed_columns(file, shape, prefix))
     }
 
     fn pgen(&self, prefix: &Prefix) -> Result<Genotypes> {
         let file = Arc::new(DataFile::open(&prefix.with("pgen"), self.io)?);
         let mode = Mode::of(&signature(&file)?).map_err(|why| Error::file(file.path(), why))?;
-        let samples = self.samples(prefix, "psam")?;
-        let pvar = prefix.text("pvar", "put it or a link to it here")?;
+        let samples = || self.samples(prefix, "psam");
+        let pvar = prefix.text("pvar", "put it or a link to it here");
         fileset(file, samples, pvar, |file, shape, variants| {
             if mode == Mode::Bed {
                 return bed_columns(file, shape, prefix);
@@ -110,14 +110,16 @@ impl Opener {
     }
 }
 
-/// Reads the variants, and has `columns` check the calls against them and the samples.
+/// Reads the samples and the variants side by side, and has `columns` check the calls against them.
 fn fileset(
     file: Arc<DataFile>,
-    samples: Arc<SampleTable>,
-    variant_file: PathBuf,
+    samples: impl FnOnce() -> Result<Arc<SampleTable>> + Send,
+    variant_file: Result<PathBuf>,
     columns: impl FnOnce(Arc<DataFile>, Shape, &VariantTable) -> Result<BoxedMatrix>,
 ) -> Result<Genotypes> {
-    let variants = bim::read(&variant_file)?;
+    let variants = || variant_file.and_then(|path| Ok((bim::read(&path)?, path)));
+    let (samples, variants) = rayon::join(samples, variants);
+    let (samples, (variants, variant_file)) = (samples?, variants?);
     let shape = Shape { samples: samples.len(), variants: variants.len() };
     Ok(Genotypes {
         matrix: columns(file.clone(), shape, &variants)?,

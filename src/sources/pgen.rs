@@ -4,6 +4,8 @@ use std::fs::File;
 use std::io::BufReader;
 use std::sync::Arc;
 
+use rayon::prelude::*;
+
 use super::file::DataFile;
 use crate::formats::bed::{self, Shape};
 use crate::formats::pgen::{self, Index, Mode};
@@ -44,7 +46,7 @@ impl PgenColumns {
             );
         }
         let has_several = |&j: &usize| variants.get(j).effect_allele.contains(',');
-        let multiallelic = (0..variants.len()).filter(has_several).count();
+        let multiallelic = (0..variants.len()).into_par_iter().filter(has_several).count();
         if multiallelic > 0 {
             tracing::warn!(
                 "{path} has several ALT alleles at {multiallelic} of its variants. Each of these is \
@@ -59,8 +61,8 @@ impl PgenColumns {
         let mut steps: Vec<Step> = Vec::with_capacity(indices.len());
         for &variant in indices {
             // A base at or before the previous step is that step's own, and is decoded already.
-            let is_new = |&base: &usize| steps.last().is_none_or(|last| last.variant < base);
-            if let Some(base) = self.index.base(variant).filter(is_new) {
+            let undecoded = steps.last().map_or(0, |last| last.variant + 1);
+            if let Some(base) = self.index.base(variant, undecoded) {
                 steps.push(Step { variant: base, wanted: false });
             }
             steps.push(Step { variant, wanted: true });

@@ -124,9 +124,10 @@ impl Index {
         &self.types
     }
 
-    /// The variant that an LD-compressed one is stored as a difference from.
-    pub(crate) fn base(&self, variant: usize) -> Option<usize> {
-        let earlier = || self.types[..variant].iter().rposition(|kind| !kind.is_ld());
+    /// The variant that an LD-compressed one is stored as a difference from, unless that lies
+    /// before `earliest`.
+    pub(crate) fn base(&self, variant: usize, earliest: usize) -> Option<usize> {
+        let earlier = || (earliest..variant).rfind(|&j| !self.types[j].is_ld());
         self.types[variant].is_ld().then(earlier).flatten()
     }
 

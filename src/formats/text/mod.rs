@@ -3,7 +3,7 @@
 mod source;
 
 use std::fs::File;
-use std::io::{self, BufRead, Read};
+use std::io::{self, Read};
 use std::mem;
 use std::path::Path;
 
@@ -24,7 +24,7 @@ pub(crate) fn open(path: &Path) -> Result<Text> {
     Ok(Text { source, pending: Vec::new(), block: String::new(), position: 0, started: false })
 }
 
-/// The decoded text of a file. Its buffer always ends at the end of a line.
+/// The decoded text of a file, to be read either by the line or by the block.
 pub(crate) struct Text {
     source: source::Source,
     /// The start of a line whose end has not been read.
@@ -37,13 +37,22 @@ pub(crate) struct Text {
 impl Text {
     /// The next line without its line end, borrowed from the buffer.
     pub(crate) fn next_line(&mut self) -> io::Result<Option<&str>> {
-        if self.fill_buf()?.is_empty() {
+        if self.position == self.block.len() {
+            self.next_block()?;
+        }
+        if self.block.is_empty() {
             return Ok(None);
         }
         let rest = &self.block[self.position..];
         let end = memchr(b'\n', rest.as_bytes()).unwrap_or(rest.len());
         self.position += rest.len().min(end + 1);
         Ok(Some(&rest[..end]))
+    }
+
+    /// The next run of whole lines, which is empty at the end of the file. Nothing is copied.
+    pub(crate) fn take_lines(&mut self) -> io::Result<String> {
+        self.next_block()?;
+        Ok(mem::take(&mut self.block))
     }
 
     fn next_block(&mut self) -> io::Result<()> {
@@ -89,27 +98,6 @@ impl Text {
     }
 }
 
-impl BufRead for Text {
-    fn fill_buf(&mut self) -> io::Result<&[u8]> {
-        if self.position >= self.block.len() {
-            self.next_block()?;
-        }
-        Ok(&self.block.as_bytes()[self.position..])
-    }
-
-    fn consume(&mut self, amount: usize) {
-        self.position += amount;
-    }
-}
-
-impl Read for Text {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = self.fill_buf()?.read(buffer)?;
-        self.consume(count);
-        Ok(count)
-    }
-}
-
 fn unify_line_ends(bytes: &mut Vec<u8>) {
     let (mut read, mut written) = (0, 0);
     while read < bytes.len() {
@@ -151,7 +139,9 @@ mod tests {
     fn read(bytes: &[u8]) -> Result<String> {
         let file = tempfile::NamedTempFile::new().unwrap();
         std::fs::write(&file, bytes).unwrap();
-        io::read_to_string(open(file.path())?).map_err(Error::io(file.path()))
+        let mut text = open(file.path())?;
+        let blocks = std::iter::repeat_with(|| text.take_lines().map_err(Error::io(file.path())));
+        blocks.take_while(|block| !block.as_ref().is_ok_and(String::is_empty)).collect()
     }
 
     fn gzip(bytes: &[u8]) -> Vec<u8> {
