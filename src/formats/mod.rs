@@ -10,6 +10,7 @@ pub(crate) mod lines;
 pub(crate) mod parquet;
 pub(crate) mod pgen;
 pub(crate) mod samples;
+pub(crate) mod summing;
 pub(crate) mod table;
 pub(crate) mod text;
 pub(crate) mod variants;

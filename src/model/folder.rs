@@ -6,12 +6,12 @@ use std::path::Path as FilePath;
 
 use serde::Serialize;
 
-use super::checksum::{Checksum, Summing};
+use super::checksum::Checksum;
 use super::manifest::{FORMAT_VERSION, Manifest, TraitRecord, Versioned};
 use super::variants::Variants;
 use super::{Model, RunRecord, coefficients, path_table, validate};
 use crate::formats::atomic;
-use crate::formats::contained::contained;
+use crate::formats::summing::Summing;
 use crate::{Error, Path, Result};
 
 /// Written last, so that it marks a finished result.
@@ -40,7 +40,7 @@ impl<'a> Unfinished<'a> {
         let coefficients = write(&dir.join(COEFFICIENTS_FILE), |out| {
             let mut out = Summing::new(out);
             coefficients::write(model, &mut out)?;
-            Ok(out.checksum)
+            Ok(out.into())
         })?;
         write(&dir.join(PATH_FILE), |out| path_table::write(&model.paths, out))?;
         Ok(Self { model, dir, coefficients })
@@ -82,13 +82,11 @@ pub(super) fn load(dir: &FilePath) -> Result<Model> {
     let mut paths = paths.map_err(|cause| damaged(&manifest_file, cause))?;
 
     let file = dir.join(COEFFICIENTS_FILE);
-    let open = || File::open(&file).map_err(Error::io(&file));
-    verify(Checksum::of(open()?).map_err(Error::io(&file))?, manifest.coefficients)
-        .map_err(|cause| damaged(&file, cause))?;
-    let coefficients = open()?;
-    let by_column = contained(|| coefficients::read(coefficients, &mut paths))
-        .unwrap_or_else(|| Err("it is not valid Parquet".into()))
-        .map_err(|cause| damaged(&file, cause))?;
+    let coefficients = File::open(&file).map_err(Error::io(&file))?;
+    let checksum = Checksum::of(&coefficients).map_err(Error::io(&file))?;
+    verify(checksum, manifest.coefficients).map_err(|cause| damaged(&file, cause))?;
+    let by_column =
+        coefficients::read(&coefficients, &mut paths).map_err(|cause| damaged(&file, cause))?;
 
     validate(&paths)
         .and_then(|()| same_sizes(&paths, &manifest.traits))

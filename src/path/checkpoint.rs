@@ -10,7 +10,8 @@ use serde::{Deserialize, Serialize};
 
 use super::record::{End, Record};
 use crate::formats::atomic;
-use crate::{Error, Result};
+use crate::formats::summing::Summing;
+use crate::{Error, Result, Step};
 
 const MAGIC: &[u8] = b"riata checkpoint\n";
 const VERSION: u32 = 1;
@@ -39,19 +40,6 @@ pub(super) struct Saved {
     pub(super) records: Vec<Record>,
 }
 
-/// Passes bytes on, and keeps their checksum.
-struct Summing<W>(W, crc32fast::Hasher);
-
-impl<W: Write> Write for Summing<W> {
-    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
-        self.0.write(bytes).inspect(|&written| self.1.update(&bytes[..written]))
-    }
-
-    fn flush(&mut self) -> std::io::Result<()> {
-        self.0.flush()
-    }
-}
-
 impl Checkpoint {
     pub(super) fn save(&self, records: &[Record], passes: usize, budget: usize) -> Result<()> {
         let contents = Contents {
@@ -61,13 +49,13 @@ impl Checkpoint {
             records,
         };
         let write = |file: &mut dyn Write| -> std::io::Result<()> {
-            let mut writer = std::io::BufWriter::new(Summing(file, crc32fast::Hasher::new()));
+            let mut writer = std::io::BufWriter::new(Summing::new(file));
             writer.write_all(&[MAGIC, &VERSION.to_le_bytes()].concat())?;
             // postcard hides the cause of a failed write. Flushing meets it again.
             let encoded = postcard::to_io(&contents, &mut writer).map(|_| ());
-            let Summing(file, sum) = writer.into_inner().map_err(|failure| failure.into_error())?;
+            let mut file = writer.into_inner().map_err(|failure| failure.into_error())?;
             encoded.map_err(std::io::Error::other)?;
-            file.write_all(&sum.finalize().to_le_bytes())
+            file.write_all(&file.crc32().to_le_bytes())
         };
         atomic::write(&self.path, |file| write(file).map_err(Error::io(&self.path)))
     }
@@ -137,13 +125,53 @@ fn decode(bytes: &[u8]) -> Result<Contents<Identity, Vec<Record>>, String> {
     }
     let contents: Contents<_, Vec<Record>> =
         postcard::from_bytes(contents).map_err(|_| damaged())?;
-    let sound = |record: &Record| {
-        record.certified <= record.grid.len()
-            && record.tests.len() == record.steps.len()
-            && record.steps.len() <= record.certified
-            && (record.grid.is_empty() || !record.lambda_max.is_empty())
+    let is_sound = contents.passes < u32::MAX.into() && contents.records.iter().all(is_sound);
+    if is_sound { Ok(contents) } else { Err(damaged()) }
+}
+
+/// Whether a run could have left this record. The checksum only shows that it is as it was written.
+fn is_sound(record: &Record) -> bool {
+    let Record { grid, certified, lambda_max, solutions, steps, tests, end, .. } = record;
+    let Some((done, ahead)) = grid.split_at_checked(*certified) else { return false };
+    // The last certified step is not kept if it has too many variants.
+    let wanted = done.iter().filter(|point| point.wanted).map(|point| point.lambda);
+    let steps_are_certified = wanted.take(steps.len()).eq(steps.iter().map(|step| step.lambda));
+    let has_ended = matches!(end, Some(End::Stopped(_) | End::Failed(_)));
+    let can_be_walked = || {
+        grid.iter().all(|point| point.lambda > 0.0 && point.lambda.is_finite())
+            && grid.is_sorted_by(|a, b| a.lambda >= b.lambda)
+            && lambda_max.first().is_some_and(|first| first.is_normal())
+            && lambda_max.iter().all(|&lambda| lambda >= 0.0 && lambda.is_finite())
+            && lambda_max.len() == solutions.len()
+            && (has_ended || ahead.last().is_some_and(|point| point.wanted))
     };
-    if contents.records.iter().all(sound) { Ok(contents) } else { Err(damaged()) }
+    steps_are_certified
+        && tests.len() == steps.len()
+        && steps.iter().all(is_finite)
+        && (grid.is_empty() || can_be_walked())
+}
+
+fn is_finite(step: &Step) -> bool {
+    let effects = step.effects.iter().flat_map(|effect| [effect.beta, effect.mean, effect.scale]);
+    let unpenalized = step.intercepts.iter().chain(&step.covariates).copied();
+    effects.chain(unpenalized).chain([step.kkt, step.deviance_ratio]).all(f64::is_finite)
+}
+
+#[cfg(fuzzing)]
+impl Checkpoint {
+    /// Forgets all but the last two certified steps of each path, to make a small seed.
+    pub(crate) fn shorten(&self) -> Result<()> {
+        let Some(Saved { passes, mut records }) = self.load(0)? else { return Ok(()) };
+        for Record { grid, certified, steps, tests, .. } in &mut records {
+            let early = steps.len().saturating_sub(2);
+            grid.drain(..early);
+            steps.drain(..early);
+            tests.drain(..early);
+            grid.truncate(4);
+            *certified -= early;
+        }
+        self.save(&records, passes, 0)
+    }
 }
 
 #[cfg(test)]
@@ -165,6 +193,27 @@ mod tests {
         let mut body = STORED[..STORED.len() - 4].to_vec();
         body[MAGIC.len()] = 2;
         assert!(decode(&sealed(&body)).is_err_and(|message| message.contains("format version 2")));
+    }
+
+    #[test]
+    fn a_record_that_no_run_leaves_is_damaged() {
+        let changes: [fn(&mut Record); 8] = [
+            |record| record.grid.truncate(record.certified),
+            |record| record.grid.last_mut().unwrap().wanted = false,
+            |record| record.grid.last_mut().unwrap().lambda = f64::NAN,
+            |record| record.grid.last_mut().unwrap().lambda = 1e9,
+            |record| record.lambda_max[0] = -1.0,
+            |record| record.solutions.clear(),
+            |record| record.steps[0].lambda *= 2.0,
+            |record| record.steps[0].intercepts[0] = f64::INFINITY,
+        ];
+        for (number, change) in changes.iter().enumerate() {
+            let records = decode(STORED).unwrap().records;
+            let is_under_way = |record: &Record| record.end.is_none() && !record.steps.is_empty();
+            let mut record = records.into_iter().find(is_under_way).unwrap();
+            change(&mut record);
+            assert!(!is_sound(&record), "change {number}");
+        }
     }
 
     proptest! {

@@ -187,9 +187,13 @@ impl Node {
                 (Content::Other, Coding::Plain)
             }
             (_, Some(5), _) => (Content::Number, Coding::Decimal { scale: self.scale as i32 }),
+            // A decimal whose scale is not where the format requires it.
+            (_, _, Some(5)) => (Content::Other, Coding::Plain),
             (INT32 | INT64, Some(11..=14), _) => (Content::Number, Coding::Unsigned),
             (BOOLEAN | INT32 | INT64 | FLOAT | DOUBLE, ..) => (Content::Number, Coding::Plain),
-            (FIXED_LEN_BYTE_ARRAY, _, Some(15)) => (Content::Number, Coding::Half),
+            (FIXED_LEN_BYTE_ARRAY, _, Some(15)) if self.length == 2 => {
+                (Content::Number, Coding::Half)
+            }
             (_, Some(0 | 4), _) | (_, _, Some(1 | 4)) => (Content::Text, Coding::Plain),
             (_, None, None) => (Content::Bytes, Coding::Plain),
             _ => (Content::Other, Coding::Plain),

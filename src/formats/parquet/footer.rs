@@ -16,6 +16,10 @@ const ENCRYPTED_MAGIC: &[u8] = b"PARE";
 /// The footer's length and the closing magic number.
 const TAIL_BYTES: usize = 8;
 const MAX_FOOTER_BYTES: usize = 2 << 30;
+/// A file may have this many rows, and `ROWS_PER_BYTE` more for each of its bytes. Rows with IDs
+/// never come close, whereas a run of equal values can claim billions in a few bytes.
+const FREE_ROWS: usize = 1 << 20;
+const ROWS_PER_BYTE: usize = 512;
 
 #[derive(Default)]
 pub(crate) struct Footer {
@@ -30,7 +34,7 @@ pub(crate) struct Footer {
 /// Seventeen bytes for each column.
 #[derive(Default)]
 pub(crate) struct RowGroup {
-    rows: usize,
+    pub(crate) rows: usize,
     ranges: Vec<Range<usize>>,
     codecs: Vec<Codec>,
 }
@@ -70,6 +74,9 @@ impl Footer {
         let rows = footer.groups.iter().try_fold(0, |sum, group| group.rows.checked_add(sum));
         if rows != Some(footer.rows) {
             return Err(damaged("its row groups do not add up to its rows"));
+        }
+        if footer.rows > FREE_ROWS + ROWS_PER_BYTE * size {
+            return Err(damaged(format_args!("it claims {} rows in {size} bytes", footer.rows)));
         }
         Ok(footer)
     }

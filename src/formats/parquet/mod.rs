@@ -4,9 +4,11 @@
 //! the crate keeps hundreds of bytes for each column of each row group, allocates whatever a header
 //! asks for, and does not say where a page lies.
 
+mod delta;
 mod field;
 mod footer;
 mod page;
+mod texts;
 mod thrift;
 mod values;
 
@@ -16,8 +18,9 @@ use std::io::{self, Read};
 use std::os::unix::fs::FileExt;
 
 pub(crate) use field::{Content, Field};
-pub(crate) use footer::{Chunk, Footer};
+pub(crate) use footer::{Chunk, Footer, RowGroup};
 pub(crate) use page::Page;
+pub(crate) use texts::Texts;
 pub(crate) use values::Pages;
 
 /// An error for a file that is sound, but not one that can be used.

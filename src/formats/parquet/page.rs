@@ -48,7 +48,7 @@ impl Page {
             let after = after.ok_or_else(|| damaged("a page runs past the end of its column"))?;
             page.range = range.start..range.end - after;
             page.is_verbatim &= codec == Codec::UNCOMPRESSED;
-            page.check(field, pages.is_empty())?;
+            page.check(field, codec, pages.is_empty())?;
             range.start = page.range.end;
             pages.push(page);
         }
@@ -86,9 +86,12 @@ impl Page {
     }
 
     /// Refuses the sizes that the decoder would allocate without a second thought.
-    fn check(&self, field: &Field, is_first: bool) -> Result<()> {
+    fn check(&self, field: &Field, codec: Codec, is_first: bool) -> Result<()> {
         if self.decompressed_bytes > 2 * field.largest_chunk + (1 << 16) {
             return Err(damaged("a page is larger than its column"));
+        }
+        if self.decompressed_bytes > (self.body_bytes + 8) * most_expansion(codec) {
+            return Err(damaged("a page claims more than its bytes can hold"));
         }
         if self.decompressed_bytes > MAX_PAGE_BYTES {
             return Err(unusable(format_args!(
@@ -97,10 +100,22 @@ impl Page {
                 MAX_PAGE_BYTES >> 30
             )));
         }
-        let is_overfull = self.values > self.decompressed_bytes.max(2);
+        // The values of a dictionary differ, so no codec makes them much smaller than a bit each.
+        let is_overfull = self.values > self.decompressed_bytes.min(64 * self.body_bytes).max(2);
         if self.values > i32::MAX as usize || self.is_dictionary && (is_overfull || !is_first) {
             return Err(damaged("a page header is impossible"));
         }
         Ok(())
+    }
+}
+
+/// A bound on the bytes that one compressed byte stands for, which the codec's format sets.
+fn most_expansion(codec: Codec) -> usize {
+    match codec {
+        Codec::UNCOMPRESSED => 1,
+        Codec::SNAPPY => 22,
+        Codec::LZ4 | Codec::LZ4_RAW => 256,
+        Codec::GZIP => 1032,
+        _ => 1 << 15,
     }
 }

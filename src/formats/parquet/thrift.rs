@@ -126,7 +126,7 @@ impl<R: BufRead> Thrift<R> {
         Ok(())
     }
 
-    fn varint(&mut self) -> Result<u64> {
+    pub(super) fn varint(&mut self) -> Result<u64> {
         let mut value = 0;
         for shift in (0..64).step_by(7) {
             let byte = self.byte()?;
@@ -138,13 +138,13 @@ impl<R: BufRead> Thrift<R> {
         Err(damaged("a number in its metadata has no end"))
     }
 
-    fn byte(&mut self) -> Result<u8> {
+    pub(super) fn byte(&mut self) -> Result<u8> {
         let byte = *self.input.fill_buf()?.first().ok_or_else(ends_early)?;
         self.input.consume(1);
         Ok(byte)
     }
 
-    fn stream(&mut self, mut len: u64, mut part: impl FnMut(&[u8])) -> Result<()> {
+    pub(super) fn stream(&mut self, mut len: u64, mut part: impl FnMut(&[u8])) -> Result<()> {
         if len > self.input.limit() {
             return Err(ends_early());
         }

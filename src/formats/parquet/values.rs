@@ -1,6 +1,8 @@
 //! Pages to numbers, bytes and text, through the `parquet` crate's decoders.
 
+use std::fs::File;
 use std::io::Result;
+use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -14,8 +16,9 @@ use parquet::file::metadata::ColumnChunkMetaData;
 use parquet::file::serialized_reader::SerializedPageReader;
 use parquet::schema::types::{ColumnDescriptor, ColumnPath, Type};
 
+use super::delta::CheckedDeltas;
 use super::field::Coding;
-use super::{Chunk, Content, Field, Page, damaged, unusable};
+use super::{Chunk, Field, Page, damaged};
 use crate::formats::contained::contained;
 
 /// The rows that are decoded at once, unless they are lists.
@@ -23,10 +26,11 @@ const BATCH_ROWS: usize = 2048;
 
 /// Consecutive data pages of one chunk, after its dictionary if it has one.
 pub(crate) struct Pages<'a> {
-    field: &'a Field,
+    pub(super) field: &'a Field,
+    pub(super) values: usize,
+    pub(super) decompressed_bytes: usize,
     codec: Codec,
     bytes: Bytes,
-    values: usize,
 }
 
 /// Some rows of a flat column, or as much of one row's list as the pages hold.
@@ -50,15 +54,18 @@ impl<T> Batch<'_, T> {
 impl<'a> Pages<'a> {
     /// Checks the headers and any checksums in `bytes`, which are pages of `chunk`.
     pub(crate) fn new(field: &'a Field, chunk: &Chunk, bytes: Vec<u8>) -> Result<Self> {
-        let mut values = 0;
+        let (mut values, mut decompressed_bytes) = (0, 0);
         for page in Page::walk(|start| &bytes[start..], field, 0..bytes.len(), chunk.codec)? {
             let body = &bytes[page.range.end - page.body_bytes..page.range.end];
-            if page.checksum.is_some_and(|checksum| checksum != crc32fast::hash(body)) {
+            // A fuzzer could not get past a checksum.
+            let checksum = page.checksum.filter(|_| !cfg!(fuzzing));
+            if checksum.is_some_and(|checksum| checksum != crc32fast::hash(body)) {
                 return Err(damaged("a page fails its checksum"));
             }
             values += if page.is_dictionary { 0 } else { page.values };
+            decompressed_bytes += page.decompressed_bytes;
         }
-        Ok(Self { field, codec: chunk.codec, bytes: bytes.into(), values })
+        Ok(Self { field, values, decompressed_bytes, codec: chunk.codec, bytes: bytes.into() })
     }
 
     /// [`Self::new`] for all the pages of `chunk`.
@@ -68,6 +75,23 @@ impl<'a> Pages<'a> {
             return Err(damaged("a column does not have a value for each row"));
         }
         Ok(pages)
+    }
+
+    /// [`Self::whole`], from a file.
+    pub(crate) fn read(file: &File, field: &'a Field, chunk: &Chunk) -> Result<Self> {
+        let mut bytes = vec![0; chunk.range.len()];
+        file.read_exact_at(&mut bytes, chunk.range.start as u64)?;
+        Self::whole(field, chunk, bytes)
+    }
+
+    /// All that [`Self::numbers`] hands over.
+    pub(crate) fn all_numbers(&self) -> Result<Vec<f64>> {
+        let mut numbers = Vec::new();
+        self.numbers(|batch, _| {
+            numbers.extend(batch);
+            Ok(())
+        })?;
+        Ok(numbers)
     }
 
     /// Hands over the values in batches, with NaN for null, and says whether a batch starts a row.
@@ -113,46 +137,11 @@ impl<'a> Pages<'a> {
         }
     }
 
-    /// Each row as text. A null is empty, and commas join a list.
-    pub(crate) fn texts(&self) -> Result<Vec<String>> {
-        let mut rows: Vec<String> = Vec::new();
-        let mut add = |text: Option<String>, starts_row: bool| {
-            match rows.last_mut().filter(|_| !starts_row) {
-                Some(row) => row.extend([",", &text.unwrap_or_default()]),
-                None => rows.push(text.unwrap_or_default()),
-            }
-            Ok(())
-        };
-        let name = self.field.name.escape_debug();
-        let not_text =
-            || unusable(format_args!("the column `{name}` holds neither text nor numbers"));
-        match (self.field.content, self.field.physical, self.field.coding) {
-            (Content::Other, ..) => return Err(not_text()),
-            (Content::Text | Content::Bytes, ..) => self.bytes(|bytes, starts| {
-                let text = bytes.map(|bytes| String::from_utf8(bytes.to_vec())).transpose();
-                add(text.map_err(|_| not_text())?, starts)
-            })?,
-            // A double cannot hold every 64-bit ID.
-            (_, Physical::INT64, Coding::Plain | Coding::Unsigned) => {
-                let is_signed = self.field.coding == Coding::Plain;
-                let text =
-                    |&x: &i64| if is_signed { x.to_string() } else { (x as u64).to_string() };
-                self.each_value::<Int64Type>(|x, starts| add(x.map(text), starts))?;
-            }
-            _ => self.numbers(|numbers, starts| {
-                numbers.iter().enumerate().try_for_each(|(k, x)| {
-                    add((!x.is_nan()).then(|| x.to_string()), self.starts_row(k, starts))
-                })
-            })?,
-        }
-        Ok(rows)
-    }
-
-    fn starts_row(&self, place_in_batch: usize, batch_starts_row: bool) -> bool {
+    pub(super) fn starts_row(&self, place_in_batch: usize, batch_starts_row: bool) -> bool {
         !self.field.is_list || place_in_batch == 0 && batch_starts_row
     }
 
-    fn each_value<T: DataType>(
+    pub(super) fn each_value<T: DataType>(
         &self,
         mut each: impl FnMut(Option<&T::T>, bool) -> Result<()>,
     ) -> Result<()> {
@@ -219,7 +208,8 @@ impl<'a> Pages<'a> {
             .set_total_compressed_size(self.bytes.len() as i64)
             .build()?;
         let pages = SerializedPageReader::new(Arc::new(self.bytes.clone()), &chunk, 0, None)?;
-        Ok(ColumnReaderImpl::new(column, Box::new(pages)))
+        let level_runs = usize::from(present > 0) + usize::from(is_list);
+        Ok(ColumnReaderImpl::new(column, Box::new(CheckedDeltas { pages, level_runs })))
     }
 }
 

@@ -7,7 +7,7 @@ use std::os::unix::fs::FileExt;
 use std::path::Path;
 
 use super::{Row, Shown};
-use crate::formats::parquet::{Chunk, Content, Field, Footer, Pages, damaged, unusable};
+use crate::formats::parquet::{Chunk, Content, Field, Footer, Pages, Texts, unusable};
 use crate::{Error, Result};
 
 pub(super) struct Columnar {
@@ -40,13 +40,16 @@ impl Columnar {
         columns: &[usize],
         mut visit: impl FnMut(&Row) -> Result<()>,
     ) -> Result<()> {
+        if columns.is_empty() {
+            return Ok(());
+        }
         let (mut line, mut text, mut spans) = (0, String::new(), Vec::new());
         for group in &self.footer.groups {
             let read =
                 |&column: &usize| self.read(&self.footer.fields[column], &group.chunk(column));
             let values: io::Result<Vec<_>> = columns.iter().map(read).collect();
             let values = values.map_err(Error::io(path))?;
-            for row in 0..values.first().map_or(0, Values::len) {
+            for row in 0..group.rows {
                 text.clear();
                 spans.clear();
                 for column in &values {
@@ -66,13 +69,15 @@ impl Columnar {
             let name = Shown(&field.name);
             return Err(unusable(format_args!("column {name} holds lists; flatten it first")));
         }
-        let mut bytes = vec![0; chunk.range.len()];
-        self.file.read_exact_at(&mut bytes, chunk.range.start as u64)?;
-        let values = Values::decode(&Pages::whole(field, chunk, bytes)?, field.content)?;
-        match values.len() == chunk.rows {
-            true => Ok(values),
-            false => Err(damaged("its columns differ in length")),
+        let pages = Pages::read(&self.file, field, chunk)?;
+        if field.content == Content::Number {
+            let numbers = pages.all_numbers()?;
+            // A long ID may have lost digits on its way into a double.
+            if !numbers.iter().any(|number| number.abs() >= 2_f64.powi(53)) {
+                return Ok(Values::Numbers(numbers));
+            }
         }
+        Texts::decode(&pages, chunk.rows).map(Values::Texts)
     }
 }
 
@@ -84,37 +89,15 @@ fn is_parquet(start: [u8; 5]) -> bool {
 /// One column of one row group.
 enum Values {
     Numbers(Vec<f64>),
-    Texts(Vec<String>),
+    Texts(Texts),
 }
 
 impl Values {
-    fn decode(pages: &Pages, content: Content) -> io::Result<Self> {
-        if content == Content::Number {
-            let mut numbers = Vec::new();
-            pages.numbers(|batch, _| {
-                numbers.extend(batch);
-                Ok(())
-            })?;
-            // A long ID may have lost digits on its way into a double.
-            if !numbers.iter().any(|number: &f64| number.abs() >= 2_f64.powi(53)) {
-                return Ok(Self::Numbers(numbers));
-            }
-        }
-        pages.texts().map(Self::Texts)
-    }
-
-    fn len(&self) -> usize {
-        match self {
-            Self::Numbers(numbers) => numbers.len(),
-            Self::Texts(texts) => texts.len(),
-        }
-    }
-
     /// A whole number has no point, so that an ID that was stored as a float still matches.
     fn write(&self, row: usize, text: &mut String) {
         match self {
             Self::Numbers(numbers) => write!(text, "{}", numbers[row]).expect("a string can grow"),
-            Self::Texts(texts) => text.push_str(&texts[row]),
+            Self::Texts(texts) => text.push_str(texts.get(row)),
         }
     }
 }

@@ -23,9 +23,6 @@ const SCHEMA: &str = "
         optional double scale;
     }";
 
-/// The rows that are in memory at once, while writing and while reading.
-const ROWS_PER_GROUP: usize = 1 << 15;
-
 const INTERCEPT: &str = "intercept";
 const COVARIATE: &str = "covariate";
 const VARIANT: &str = "variant";

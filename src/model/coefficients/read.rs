@@ -5,12 +5,9 @@ use std::collections::hash_map::Entry;
 use std::error::Error;
 use std::fs::File;
 
-use parquet::column::reader::ColumnReaderImpl;
-use parquet::data_type::{ByteArray, ByteArrayType, DataType, DoubleType, Int32Type, Int64Type};
-use parquet::file::reader::{FileReader, RowGroupReader, SerializedFileReader};
-
-use super::{COVARIATE, INTERCEPT, ROWS_PER_GROUP, VARIANT};
+use super::{COVARIATE, INTERCEPT, VARIANT};
 use crate::formats::ids::Variant;
+use crate::formats::parquet::{Content, Field, Footer, Pages, RowGroup, Texts};
 use crate::model::variants::OwnedVariant;
 use crate::{Effect, Path};
 
@@ -18,60 +15,65 @@ use crate::{Effect, Path};
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
 /// Fills in the coefficients of `paths`, and returns the variants that they name.
-pub(in crate::model) fn read(file: File, paths: &mut [Path]) -> Result<HashMap<u32, OwnedVariant>> {
-    let file = SerializedFileReader::new(file)?;
+pub(in crate::model) fn read(
+    file: &File,
+    paths: &mut [Path],
+) -> Result<HashMap<u32, OwnedVariant>> {
+    let footer = Footer::read(file, file.metadata()?.len() as usize, &[])?;
     let mut variants = HashMap::new();
-    for index in 0..file.num_row_groups() {
-        let group = Group::read(&*file.get_row_group(index)?)?;
-        for row in 0..group.rows {
+    for stored in &footer.groups {
+        let group = Group::read(file, &footer, stored)?;
+        for row in 0..stored.rows {
             group.place(row, paths, &mut variants)?;
         }
     }
     Ok(variants)
 }
 
-/// The decoded columns of one row group.
+/// The decoded columns of one row group. A null is NaN or empty.
 struct Group {
-    rows: usize,
-    name: Vec<Option<ByteArray>>,
-    step: Vec<Option<i32>>,
-    response: Vec<Option<ByteArray>>,
-    kind: Vec<Option<ByteArray>>,
-    term: Vec<Option<ByteArray>>,
-    variant_index: Vec<Option<i64>>,
-    chrom: Vec<Option<ByteArray>>,
-    pos: Vec<Option<i64>>,
-    effect_allele: Vec<Option<ByteArray>>,
-    other_allele: Vec<Option<ByteArray>>,
-    mean: Vec<Option<f64>>,
-    beta: Vec<Option<f64>>,
-    scale: Vec<Option<f64>>,
+    name: Texts,
+    step: Vec<f64>,
+    response: Texts,
+    kind: Texts,
+    term: Texts,
+    variant_index: Vec<f64>,
+    chrom: Texts,
+    /// As text, since a double cannot hold every position.
+    pos: Texts,
+    effect_allele: Texts,
+    other_allele: Texts,
+    mean: Vec<f64>,
+    beta: Vec<f64>,
+    scale: Vec<f64>,
 }
 
 impl Group {
-    fn read(group: &dyn RowGroupReader) -> Result<Self> {
-        let rows = usize::try_from(group.metadata().num_rows())?;
-        if rows > 32 * ROWS_PER_GROUP {
-            return Err(format!("a row group claims {rows} rows").into());
-        }
-        let text = |name| column::<ByteArrayType>(group, name, rows);
-        let real = |name| column::<DoubleType>(group, name, rows);
-        let integer = |name| column::<Int64Type>(group, name, rows);
+    fn read(file: &File, footer: &Footer, group: &RowGroup) -> Result<Self> {
+        let pages = |name: &str, content: Content| -> Result<Pages> {
+            let suits =
+                |field: &Field| field.name == name && field.content == content && !field.is_list;
+            let index = footer.fields.iter().position(suits);
+            let index = index.ok_or_else(|| format!("the column {name} is missing"))?;
+            Ok(Pages::read(file, &footer.fields[index], &group.chunk(index))?)
+        };
+        let as_text = |pages| -> Result<Texts> { Ok(Texts::decode(&pages, group.rows)?) };
+        let text = |name| as_text(pages(name, Content::Text)?);
+        let numbers = |name| -> Result<_> { Ok(pages(name, Content::Number)?.all_numbers()?) };
         Ok(Self {
-            rows,
             name: text("trait")?,
-            step: column::<Int32Type>(group, "step", rows)?,
+            step: numbers("step")?,
             response: text("response")?,
             kind: text("kind")?,
             term: text("term")?,
-            variant_index: integer("variant_index")?,
+            variant_index: numbers("variant_index")?,
             chrom: text("chrom")?,
-            pos: integer("pos")?,
+            pos: as_text(pages("pos", Content::Number)?)?,
             effect_allele: text("effect_allele")?,
             other_allele: text("other_allele")?,
-            mean: real("mean")?,
-            beta: real("beta")?,
-            scale: real("scale")?,
+            mean: numbers("mean")?,
+            beta: numbers("beta")?,
+            scale: numbers("scale")?,
         })
     }
 
@@ -82,29 +84,29 @@ impl Group {
         paths: &mut [Path],
         variants: &mut HashMap<u32, OwnedVariant>,
     ) -> Result<()> {
-        let name = text(&self.name[row])?;
+        let name = self.name.get(row);
         let path = paths.iter_mut().find(|path| path.name == name);
         let path = path.ok_or_else(|| unlisted("trait", name))?;
-        let response = match text(&self.response[row])? {
+        let response = match self.response.get(row) {
             "" if path.responses.is_empty() => 0,
             label => position(&path.responses, "response", label)?,
         };
-        let number = self.step[row].unwrap_or(0);
-        let index = usize::try_from(number).ok().and_then(|number| number.checked_sub(1));
+        let number = self.step[row];
+        let index = whole(number).and_then(|number| (number as usize).checked_sub(1));
         let step = index.and_then(|index| path.steps.get_mut(index));
         let step = step.ok_or_else(|| unlisted("step", &number.to_string()))?;
         let beta = finite(self.beta[row])?;
 
-        match text(&self.kind[row])? {
+        match self.kind.get(row) {
             INTERCEPT => {
                 *step.intercepts.get_mut(response).ok_or("a Cox model has an intercept")? = beta;
             }
             COVARIATE => {
-                let covariate = position(&path.covariates, "covariate", text(&self.term[row])?)?;
+                let covariate = position(&path.covariates, "covariate", self.term.get(row))?;
                 step.covariates[response * path.covariates.len() + covariate] = beta;
             }
             VARIANT => {
-                let column = self.variant_index[row].ok_or("a variant has no index")?.try_into()?;
+                let column = whole(self.variant_index[row]).ok_or("a variant has no index")?;
                 if let Entry::Vacant(slot) = variants.entry(column) {
                     slot.insert(OwnedVariant::new(self.variant(row)?));
                 }
@@ -117,45 +119,23 @@ impl Group {
     }
 
     fn variant(&self, row: usize) -> Result<Variant<'_>> {
+        let pos = Some(self.pos.get(row)).filter(|pos| !pos.is_empty());
         Ok(Variant {
-            chrom: text(&self.chrom[row])?,
-            id: text(&self.term[row])?,
-            pos: self.pos[row],
-            effect_allele: text(&self.effect_allele[row])?,
-            other_allele: text(&self.other_allele[row])?,
+            chrom: self.chrom.get(row),
+            id: self.term.get(row),
+            pos: pos.map(str::parse).transpose()?,
+            effect_allele: self.effect_allele.get(row),
+            other_allele: self.other_allele.get(row),
         })
     }
 }
 
-/// All `rows` values of the column called `name`, with `None` for nulls.
-fn column<T: DataType>(
-    group: &dyn RowGroupReader,
-    name: &str,
-    rows: usize,
-) -> Result<Vec<Option<T::T>>> {
-    let schema = group.metadata().schema_descr();
-    let index = schema.columns().iter().position(|column| {
-        column.name() == name && column.physical_type() == T::get_physical_type()
-    });
-    let index = index.ok_or_else(|| format!("the column {name} is missing"))?;
-    let mut reader =
-        ColumnReaderImpl::<T>::new(schema.column(index), group.get_column_page_reader(index)?);
-    let (mut present, mut values) = (Vec::new(), Vec::new());
-    if reader.read_records(rows, Some(&mut present), None, &mut values)?.0 != rows {
-        return Err(format!("the column {name} is short").into());
-    }
-    // A column that cannot hold nulls has no levels.
-    present.resize(rows, 1);
-    let mut values = values.into_iter();
-    Ok(present.iter().map(|&level| if level > 0 { values.next() } else { None }).collect())
+fn whole(value: f64) -> Option<u32> {
+    Some(value as u32).filter(|&whole| f64::from(whole) == value)
 }
 
-fn text(value: &Option<ByteArray>) -> Result<&str> {
-    Ok(value.as_ref().map_or(Ok(""), |bytes| str::from_utf8(bytes.data()))?)
-}
-
-fn finite(value: Option<f64>) -> Result<f64> {
-    Ok(value.filter(|value| value.is_finite()).ok_or("a number is missing or not finite")?)
+fn finite(value: f64) -> Result<f64> {
+    if value.is_finite() { Ok(value) } else { Err("a number is missing or not finite".into()) }
 }
 
 fn position(names: &[String], what: &str, name: &str) -> Result<usize> {

@@ -1,7 +1,8 @@
-//! Writes the coefficients a row group at a time, with its columns encoded in parallel.
+//! Writes the coefficients, with their row groups and the columns of each encoded in parallel.
 
 use std::collections::HashMap;
 use std::io::Write;
+use std::ops::Range;
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -16,9 +17,13 @@ use parquet::file::writer::{SerializedFileWriter, SerializedPageWriter, TrackedW
 use parquet::schema::parser::parse_message_type;
 use rayon::prelude::*;
 
-use super::{COVARIATE, INTERCEPT, ROWS_PER_GROUP, SCHEMA, VARIANT};
+use super::{COVARIATE, INTERCEPT, SCHEMA, VARIANT};
 use crate::model::Model;
 use crate::{Effect, Path, Step};
+
+const ROWS_PER_GROUP: usize = 1 << 15;
+/// One row group keeps about this many threads busy.
+const THREADS_PER_GROUP: usize = 4;
 
 /// The text of one variant, in the form that the encoder shares between rows.
 struct VariantText {
@@ -60,22 +65,35 @@ impl Row<'_> {
     }
 }
 
+/// A step, and the place of its rows among all.
+struct Run<'a> {
+    text: &'a TraitText,
+    number: i32,
+    step: &'a Step,
+    rows: Range<usize>,
+}
+
 pub(in crate::model) fn write(model: &Model, out: impl Write + Send) -> Result<()> {
     let variants = variant_text(model);
     let traits: Vec<_> = model.paths.iter().map(TraitText::new).collect();
-    let mut rows = model.paths.iter().zip(&traits).flat_map(|(path, text)| {
-        (1..).zip(&path.steps).flat_map(|(number, step)| text.rows(number, step, &variants))
-    });
+    let (mut runs, mut total) = (Vec::new(), 0);
+    for (path, text) in model.paths.iter().zip(&traits) {
+        for (number, step) in (1..).zip(&path.steps) {
+            let rows = total..total + text.unpenalized(step).count() + step.effects.len();
+            total = rows.end;
+            runs.push(Run { text, number, step, rows });
+        }
+    }
 
     let properties = Arc::new(properties());
     let schema = Arc::new(parse_message_type(SCHEMA)?);
     let mut file = SerializedFileWriter::new(out, schema, properties.clone())?;
     let columns = file.schema_descr().columns().to_vec();
-    loop {
-        let group: Vec<Row> = rows.by_ref().take(ROWS_PER_GROUP).collect();
-        if group.is_empty() {
-            return file.close().map(drop);
-        }
+    let encode_group = |&first: &usize| -> Result<Vec<_>> {
+        let runs = &runs[runs.partition_point(|run| run.rows.end <= first)..];
+        let rows = runs.iter().flat_map(|run| run.rows_from(first, &variants));
+        let mut group = Vec::with_capacity(ROWS_PER_GROUP.min(total - first));
+        group.extend(rows.take(ROWS_PER_GROUP));
         let chunks = columns.par_iter().map(|column| {
             let mut bytes = TrackedWrite::new(Vec::new());
             let pages = Box::new(SerializedPageWriter::new(&mut bytes));
@@ -83,12 +101,19 @@ pub(in crate::model) fn write(model: &Model, out: impl Write + Send) -> Result<(
             let summary = encode(column.name(), &group, writer)?;
             Ok((Bytes::from(bytes.into_inner()?), summary))
         });
-        let mut group_writer = file.next_row_group()?;
-        for (bytes, summary) in chunks.collect::<Result<Vec<_>>>()? {
-            group_writer.append_column(&bytes, summary)?;
+        chunks.collect()
+    };
+    let firsts: Vec<_> = (0..total).step_by(ROWS_PER_GROUP).collect();
+    for wave in firsts.chunks(rayon::current_num_threads().div_ceil(THREADS_PER_GROUP)) {
+        for chunks in wave.par_iter().map(encode_group).collect::<Result<Vec<_>>>()? {
+            let mut group = file.next_row_group()?;
+            for (bytes, summary) in chunks {
+                group.append_column(&bytes, summary)?;
+            }
+            group.close()?;
         }
-        group_writer.close()?;
     }
+    file.close().map(drop)
 }
 
 fn properties() -> WriterProperties {
@@ -128,26 +153,36 @@ impl TraitText {
         }
     }
 
-    fn rows<'a>(
-        &'a self,
-        number: i32,
-        step: &'a Step,
-        variants: &'a HashMap<u32, VariantText>,
-    ) -> impl Iterator<Item = Row<'a>> {
+    /// The response, the term and the value of each intercept and covariate that is not zero.
+    fn unpenalized(&self, step: &Step) -> impl Iterator<Item = (usize, Term<'_>, f64)> {
         let width = self.covariates.len();
         let intercepts = step.intercepts.iter().enumerate().map(|(k, &b)| (k, Term::Intercept, b));
         let covariates = step.covariates.iter().enumerate().map(move |(at, &beta)| {
             (at / width, Term::Covariate(&self.covariates[at % width]), beta)
         });
-        let effects = step.effects.iter().map(|effect| {
-            let term = Term::Variant(&variants[&effect.column], effect);
-            (effect.response as usize, term, effect.beta)
-        });
-        let unpenalized = intercepts.chain(covariates).filter(|&(.., beta)| beta != 0.0);
-        unpenalized.chain(effects).map(move |(response, term, beta)| Row {
-            name: &self.name,
-            step: number,
-            response: self.responses.get(response),
+        intercepts.chain(covariates).filter(|&(.., beta)| beta != 0.0)
+    }
+}
+
+impl Run<'_> {
+    /// The rows whose place is `first` or later.
+    fn rows_from<'a>(
+        &'a self,
+        first: usize,
+        variants: &'a HashMap<u32, VariantText>,
+    ) -> impl Iterator<Item = Row<'a>> {
+        let Self { text, number, step, rows } = self;
+        let wanted = rows.end - first.max(rows.start);
+        let effects =
+            step.effects[step.effects.len().saturating_sub(wanted)..].iter().map(|effect| {
+                let term = Term::Variant(&variants[&effect.column], effect);
+                (effect.response as usize, term, effect.beta)
+            });
+        let unpenalized = text.unpenalized(step).skip(rows.len() - wanted);
+        unpenalized.chain(effects).map(|(response, term, beta)| Row {
+            name: &text.name,
+            step: *number,
+            response: text.responses.get(response),
             term,
             beta,
         })
@@ -155,7 +190,9 @@ impl TraitText {
 }
 
 fn encode(column: &str, rows: &[Row], writer: ColumnWriter) -> Result<ColumnCloseResult> {
-    let [intercept, covariate, variant] = [INTERCEPT, COVARIATE, VARIANT].map(ByteArray::from);
+    // Static text is cloned without counting references.
+    let [intercept, covariate, variant] =
+        [INTERCEPT, COVARIATE, VARIANT].map(|kind| ByteArray::from(Bytes::from(kind)));
     let chunk = Chunk { rows, writer };
     match column {
         "trait" => chunk.text(|row| Some(row.name.clone())),

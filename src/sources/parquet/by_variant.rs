@@ -18,8 +18,6 @@ use crate::formats::variants::VariantTable;
 pub(super) const SAMPLES_KEY: &str = "samples";
 pub(super) const VERSION_KEY: &str = "riata.format_version";
 pub(super) const VERSION: &str = "1";
-/// How many row groups have their IDs in memory as separate strings at once.
-const GROUPS_IN_FLIGHT: usize = 4;
 
 // The names of each column: first the one that riata writes, then those of Glow, VCF and PLINK.
 const CHROM: &[&str] = &["chrom", "contigName", "#CHROM", "chr", "chromosome"];
@@ -94,7 +92,8 @@ fn read_samples(file: &ParquetFile, json: &[u8]) -> Result<SampleTable> {
     let ids: Option<Vec<_>> = items.and_then(|items| items.into_iter().map(ids).collect());
     let why =
         format!("the metadata under `{SAMPLES_KEY}` must be a JSON list of IDs or of [FID, IID]");
-    file.sample_table(ids.ok_or_else(|| file.refuse(why))?.into_iter())
+    let ids = ids.ok_or_else(|| file.refuse(why))?;
+    file.sample_table(ids.iter().map(|(fid, iid)| (fid.as_str(), iid.as_str())))
 }
 
 fn read_variants(file: &ParquetFile) -> Result<VariantTable> {
@@ -105,12 +104,12 @@ fn read_variants(file: &ParquetFile) -> Result<VariantTable> {
         return Err(file.refuse(why));
     }
     let read_group = |group: usize| -> Result<VariantTable> {
-        let column = |field: Option<usize>| field.map_or(Ok(Vec::new()), |k| file.texts(group, k));
+        let column = |field: Option<usize>| field.map(|k| file.texts(group, k)).transpose();
         let columns = [column(chrom)?, column(id)?, column(pos)?, column(effect)?, column(other)?];
         let mut table = VariantTable::default();
-        for row in 0..columns[1].len().max(columns[2].len()) {
+        for row in 0..file.footer.groups[group].rows {
             let [chrom, id, pos, effect_allele, other_allele] =
-                columns.each_ref().map(|texts| texts.get(row).map_or("", String::as_str));
+                columns.each_ref().map(|texts| texts.as_ref().map_or("", |texts| texts.get(row)));
             let parse = |text| {
                 let why = || format!("the position `{}` is not a whole number", excerpt(text));
                 bim::position(text).ok_or_else(|| file.refuse(why()))
@@ -125,7 +124,7 @@ fn read_variants(file: &ParquetFile) -> Result<VariantTable> {
     };
     let groups: Vec<_> = (0..file.footer.groups.len()).collect();
     let mut table = VariantTable::default();
-    for wave in groups.chunks(GROUPS_IN_FLIGHT) {
+    for wave in groups.chunks(2 * rayon::current_num_threads()) {
         for part in wave.par_iter().copied().map(read_group).collect::<Vec<_>>() {
             table.append(&part?);
         }

@@ -15,7 +15,7 @@ use super::file::DataFile;
 use super::{BoxedMatrix, Genotypes};
 use crate::formats::ids::Sample;
 use crate::formats::lines::excerpt;
-use crate::formats::parquet::{Field, Footer, Pages, damaged};
+use crate::formats::parquet::{Field, Footer, Pages, Texts};
 use crate::formats::samples::{MAX_SAMPLES, NO_FAMILY, SampleTable};
 use crate::formats::variants::VariantTable;
 use crate::{Error, Result};
@@ -53,25 +53,25 @@ impl ParquetFile {
     }
 
     /// One row group of a column, as text.
-    fn texts(&self, group: usize, field: usize) -> Result<Vec<String>> {
+    fn texts(&self, group: usize, field: usize) -> Result<Texts> {
         let (chunk, field) = (self.footer.groups[group].chunk(field), &self.footer.fields[field]);
         let bytes = self.data.copy(chunk.range.clone())?;
-        let texts = Pages::whole(field, &chunk, bytes).and_then(|pages| pages.texts());
-        let texts = texts.map_err(self.in_column(field))?;
-        if texts.len() != chunk.rows {
-            return Err(self.in_column(field)(damaged("it does not have a value for each row")));
-        }
-        Ok(texts)
+        Pages::whole(field, &chunk, bytes)
+            .and_then(|pages| Texts::decode(&pages, chunk.rows))
+            .map_err(self.in_column(field))
     }
 
     /// The samples that the file names, from their family and individual IDs.
-    fn sample_table(&self, ids: impl Iterator<Item = (String, String)>) -> Result<SampleTable> {
+    fn sample_table<'a>(
+        &self,
+        ids: impl Iterator<Item = (&'a str, &'a str)>,
+    ) -> Result<SampleTable> {
         let mut table = SampleTable::new(self.data.path());
         for (number, (fid, iid)) in (1..).zip(ids) {
             if iid.is_empty() {
                 return Err(self.refuse(format!("sample number {number} has no ID; give it one")));
             }
-            table.push(Sample { fid: if fid.is_empty() { NO_FAMILY } else { &fid }, iid: &iid });
+            table.push(Sample { fid: if fid.is_empty() { NO_FAMILY } else { fid }, iid });
         }
         if let Some((first, second)) = table.first_duplicate() {
             return Err(self.refuse(format!(

@@ -8,7 +8,7 @@ use super::narrowest::{KnownCalls, Narrowest};
 use super::{ParquetFile, Parts};
 use crate::formats::ids::Variant;
 use crate::formats::lines::excerpt;
-use crate::formats::parquet::{Content, Field, Pages};
+use crate::formats::parquet::{Content, Field, Pages, Texts};
 use crate::formats::samples::SampleTable;
 use crate::formats::variants::VariantTable;
 use crate::{Column, Matrix, Result, Storage};
@@ -64,12 +64,12 @@ pub(super) fn open(mut file: ParquetFile, fam: Option<&Arc<SampleTable>>) -> Res
 }
 
 fn read_samples(file: &ParquetFile, fid: Option<usize>, iid: usize) -> Result<SampleTable> {
-    let column = |field| -> Result<Vec<String>> {
-        let groups = (0..file.footer.groups.len()).map(|group| file.texts(group, field));
-        Ok(groups.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
+    let column = |field| -> Result<Vec<_>> {
+        (0..file.footer.groups.len()).map(|group| file.texts(group, field)).collect()
     };
-    let fids = fid.map(column).transpose()?.into_iter().flatten();
-    file.sample_table(fids.chain(std::iter::repeat(String::new())).zip(column(iid)?))
+    let (fids, iids) = (fid.map(column).transpose()?.unwrap_or_default(), column(iid)?);
+    let fids = fids.iter().flat_map(Texts::iter).chain(std::iter::repeat(""));
+    file.sample_table(fids.zip(iids.iter().flat_map(Texts::iter)))
 }
 
 /// What each column is for.

@@ -1,6 +1,7 @@
 //! Every genotype source against one cohort, which `data-fixtures/genotypes/make.py` wrote in each
 //! format and which bed-reader decodes for the truth.
 
+mod claims;
 mod damage;
 mod join;
 mod parquet;
