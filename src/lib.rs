@@ -6,6 +6,8 @@ mod cohort;
 mod error;
 mod family;
 mod formats;
+#[cfg(fuzzing)]
+pub mod fuzzing;
 mod kernel;
 mod machine;
 mod matrix;
