@@ -162,23 +162,14 @@ def dense_cases() -> list[Case]:
     return cases
 
 
-def small_cases() -> list[Case]:
-    """Each beside its peers, and then with either update in place of the default."""
-    cases = []
-    for case in (
-        Case("S", S, TENTH, peers=BOTH),
-        Case("mouse", Mouse(), TWENTIETH, Problem(covariates=False), BOTH),
-    ):
-        cases.append(case)
-        for updates in ("naive", "covariance"):
-            flags = f"{case.flags} --updates {updates}"
-            cases.append(replace(case, name=f"{case.name}-{updates}", flags=flags, peers=()))
-    return cases
-
-
 CASES = [
     *smoke_cases(),
-    *small_cases(),
+    Case("S", S, TENTH, peers=BOTH),
+    Case("S-covariance", S, f"{TENTH} --updates covariance"),
+    Case("mouse", Mouse(), TWENTIETH, Problem(covariates=False), BOTH),
+    Case(
+        "mouse-covariance", Mouse(), f"{TWENTIETH} --updates covariance", Problem(covariates=False)
+    ),
     Case("S-slope", S, TENTH, SLOPE, ("sortedl1",)),
     Case("S-slope-tight", S, TENTH, SLOPE, ("sortedl1",), tolerance=1e-8),
     Case("G-groups-3", SMALL, TENTH, Problem(group_size=3), ADELIE),
