@@ -17,6 +17,9 @@ use crate::{Error, Result};
 /// The columns that go through all layers together, while their bytes are in cache.
 const CACHED_COLUMNS: usize = 48;
 
+/// The batches that are read in the order of the file, even on the way back.
+const FORWARD_RUN: usize = 64;
+
 /// How the memory plan lets a scanner read.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct Reading {
@@ -37,6 +40,9 @@ pub(crate) struct LocalScanner<'a, 's> {
     batch_bytes: usize,
     /// The groups of a pass, in batches.
     batches: Vec<Range<usize>>,
+    /// Each pass turns back where the last one ended. Of a file that is larger than the page cache,
+    /// that part is still cached, whereas starting over would evict all of it unread.
+    backwards: bool,
 }
 
 /// Groups that were read together, and their columns in the matrix.
@@ -61,6 +67,7 @@ impl<'a, 's> LocalScanner<'a, 's> {
             workers: 1,
             batch_bytes: 0,
             batches: Vec::new(),
+            backwards: false,
         }
     }
 
@@ -173,11 +180,14 @@ impl<'a, 's> LocalScanner<'a, 's> {
         read: impl Fn(usize) -> Result<Batch<'a>> + Sync,
         work: impl Fn(Vec<HeldGroup<'a>>) -> Result<()> + Sync,
     ) -> Result<()> {
+        let mut order: Vec<_> = (0..count).collect();
+        if self.backwards {
+            order = order.rchunks(FORWARD_RUN).flatten().copied().collect();
+        }
         let (next, failed) = (AtomicUsize::new(0), AtomicBool::new(false));
         let read_next = || {
-            Some(next.fetch_add(1, Relaxed))
-                .filter(|&index| index < count && !failed.load(Relaxed))
-                .map(&read)
+            let batch = order.get(next.fetch_add(1, Relaxed)).filter(|_| !failed.load(Relaxed));
+            batch.copied().map(&read)
         };
         let drain = |source: &(dyn Fn() -> Option<Result<Batch<'a>>> + Sync)| {
             let worker = |_| {
@@ -259,6 +269,7 @@ impl<'a> Scanner<'a> for LocalScanner<'a, '_> {
                 Ok(())
             },
         )?;
+        self.backwards = !self.backwards;
         let mut totals: Vec<_> =
             totals.into_iter().map(|total| total.into_inner().expect("no merge panics")).collect();
         totals.iter_mut().zip(queries).for_each(|(total, query)| total.finish(query.shortlist));

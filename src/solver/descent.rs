@@ -134,22 +134,27 @@ impl Context<'_> {
 
     pub(super) fn evaluate(&self, at: Iterate) -> Point {
         let mut slope = vec![0.0; at.shift.len()];
+        let samples = self.problem.samples;
         if self.problem.quadratic {
-            for (slope, shift) in
-                slope.chunks_mut(self.problem.samples).zip(at.shift.chunks(self.problem.samples))
-            {
-                slope
-                    .iter_mut()
-                    .zip(shift.iter().zip(&self.metric.weights))
-                    .for_each(|(slope, (shift, weight))| *slope = -weight * shift);
+            for (slope, shift) in slope.chunks_mut(samples).zip(at.shift.chunks(samples)) {
+                tiles::for_each(slope, |tile, slope| {
+                    let terms = shift[tile.clone()].iter().zip(&self.metric.weights[tile]);
+                    slope
+                        .iter_mut()
+                        .zip(terms)
+                        .for_each(|(slope, (shift, weight))| *slope = -weight * shift);
+                });
             }
         } else {
             let mut residual = vec![0.0; slope.len()];
             self.problem.loss.residual(&self.eta(&at), &mut residual);
-            slope
-                .iter_mut()
-                .zip(residual.iter().zip(&self.anchor.residual))
-                .for_each(|(slope, (new, old))| *slope = (new - old) as f32);
+            tiles::for_each(&mut slope, |tile, slope| {
+                let terms = residual[tile.clone()].iter().zip(&self.anchor.residual[tile]);
+                slope
+                    .iter_mut()
+                    .zip(terms)
+                    .for_each(|(slope, (new, old))| *slope = (new - old) as f32);
+            });
         }
         Point { at, slope }
     }
