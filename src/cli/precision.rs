@@ -11,6 +11,7 @@ use super::resources::{MemoryArgs, ThreadArgs};
 use super::variants::VariantArgs;
 use crate::machine::{self, format_size};
 use crate::model::folder::MODEL_FILE;
+use crate::path::Lambdas;
 use crate::precision::output::{self, MATRICES_FILE, PATH_FILE, VARIANTS_FILE};
 use crate::precision::{self, GraphicalLasso};
 use crate::{Error, Genotypes, Matrix, Result};
@@ -169,16 +170,11 @@ impl PrecisionArgs {
 impl Grid {
     /// From the largest down.
     fn lambdas(&self, lambda_max: f64) -> Vec<f64> {
-        if self.lambda.is_empty() {
-            let steps = self.n_lambda.get();
-            let progress = |step| f64::from(step) / f64::from((steps - 1).max(1));
-            return (0..steps)
-                .map(|k| lambda_max * self.lambda_min_ratio.powf(progress(k)))
-                .collect();
-        }
-        let mut lambdas = self.lambda.clone();
-        lambdas.sort_by(|a, b| b.total_cmp(a));
-        lambdas.dedup();
-        lambdas
+        let lambdas = if self.lambda.is_empty() {
+            Lambdas::Grid { count: self.n_lambda.get() as usize, min_ratio: self.lambda_min_ratio }
+        } else {
+            Lambdas::Given(self.lambda.clone())
+        };
+        lambdas.descending(lambda_max)
     }
 }

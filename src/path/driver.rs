@@ -227,8 +227,13 @@ impl Driver<'_> {
         self.work.passes += 1;
         self.work.scanning += started.elapsed();
         let steps: usize = self.records.iter().map(|record| record.steps.len()).sum();
+        let outcome = match steps {
+            0 => "it ranked the variants".into(),
+            1 => "1 step is certified".into(),
+            _ => format!("{steps} steps are certified"),
+        };
         tracing::info!(
-            "Pass {} took {:.2} s; {steps} steps are certified.",
+            "Pass {} took {:.2} s; {outcome}.",
             self.work.passes,
             started.elapsed().as_secs_f64()
         );

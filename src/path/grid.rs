@@ -14,18 +14,25 @@ pub(super) struct GridPoint {
     pub(super) wanted: bool,
 }
 
+impl Lambdas {
+    /// Each once, from the largest down.
+    pub(crate) fn descending(&self, lambda_max: f64) -> Vec<f64> {
+        let mut lambdas = match *self {
+            Self::Given(ref lambdas) => lambdas.clone(),
+            Self::Grid { count, min_ratio } => (0..count)
+                .map(|step| lambda_max * min_ratio.powf(step as f64 / (count - 1).max(1) as f64))
+                .collect(),
+        };
+        lambdas.sort_by(|a, b| b.total_cmp(a));
+        lambdas.dedup();
+        lambdas
+    }
+}
+
 /// The wanted lambdas in descending order, with stepping stones where `sparse` solutions need them.
 pub(super) fn grid(lambdas: &Lambdas, lambda_max: f64, sparse: bool) -> Vec<GridPoint> {
-    let mut wanted = match *lambdas {
-        Lambdas::Given(ref lambdas) => lambdas.clone(),
-        Lambdas::Grid { count, min_ratio } => (0..count)
-            .map(|step| lambda_max * min_ratio.powf(step as f64 / (count - 1).max(1) as f64))
-            .collect(),
-    };
-    wanted.sort_by(|a, b| b.total_cmp(a));
-    wanted.dedup();
     let (mut points, mut previous) = (Vec::new(), lambda_max);
-    for lambda in wanted {
+    for lambda in lambdas.descending(lambda_max) {
         let strides =
             if sparse { ((lambda / previous).ln() / LONGEST_STRIDE.ln()).ceil() } else { 1.0 };
         let stone = |stride: usize| GridPoint {

@@ -157,7 +157,11 @@ impl Options {
                 "--select 1se needs the standard error that only --cv gives",
             ),
             (
-                self.refit && (self.roles.is_none() || self.folds.is_some()),
+                self.refit && self.roles.is_none() && self.folds.is_none(),
+                "--refit adds the validation samples to the training samples, so it needs --split-name",
+            ),
+            (
+                self.refit && self.folds.is_some(),
                 "--refit adds the validation samples of --split-name; with --cv the model is fitted on all samples already",
             ),
         ])

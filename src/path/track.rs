@@ -114,6 +114,11 @@ impl<'a> Track<'a> {
         let names = options.covariates.names.iter().enumerate();
         record.facts.dropped_covariates =
             names.filter(|&(index, _)| !is_kept(index)).map(|(_, name)| name.clone()).collect();
+        if record.certified > 0 && record.facts.samples != main.population.samples() {
+            return Err(Error::Data(
+                "its checkpoint was fitted on other samples; start afresh with --force".into(),
+            ));
+        }
         record.facts.samples = main.population.samples();
         (record.facts.validation_baseline, record.facts.test_baseline) =
             (track.validate().0, track.test());

@@ -14,6 +14,9 @@ use crate::{Error, Family, Response, Result};
 /// The error to sketch a residual to, as a share of the safe level.
 const SKETCH_PRECISION: f64 = 0.01;
 
+/// The solver goes no further than this unless it was asked to.
+const FINEST_AIM: f64 = 1e-8;
+
 /// Why a step was not solved.
 pub(super) enum Setback {
     /// The members would take this many bytes.
@@ -173,6 +176,9 @@ impl<'a> Walker<'a> {
         room: usize,
         standby: Option<&Standby>,
     ) -> Result<Solved, Setback> {
+        // Where a ridge part makes lambda far larger than any gradient, even zero would pass.
+        let share = self.penalty.largest_level(self.screener.lambda_max) / lambda;
+        let tolerance = (tolerance * share).clamp(tolerance.min(FINEST_AIM), tolerance);
         // The certificate divides by lambda, which must not round it above the tolerance.
         let tolerance = (tolerance * lambda).next_down().next_down();
         let goal = Goal {

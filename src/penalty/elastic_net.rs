@@ -14,6 +14,11 @@ impl ElasticNet {
         (lambda * omega * self.alpha, lambda * omega * (1.0 - self.alpha))
     }
 
+    /// The alpha that lambda_max is found for. No lambda makes a ridge solution zero, and its start is glmnet's.
+    pub(super) fn starting_alpha(&self) -> f64 {
+        if self.alpha == 0.0 { 1e-3 } else { self.alpha }
+    }
+
     pub(crate) fn cells(&self, shape: Shape) -> impl Iterator<Item = Cell> {
         let ungrouped = self.ungrouped;
         shape.spans.iter().flat_map(move |&span| Cell::of(span, shape.responses, ungrouped))

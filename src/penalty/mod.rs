@@ -84,14 +84,18 @@ impl Penalty {
         }
     }
 
+    /// About the largest level at the null model, from its `lambda_max`.
+    pub(crate) fn largest_level(&self, lambda_max: f64) -> f64 {
+        match self {
+            Self::ElasticNet(net) => lambda_max * net.starting_alpha(),
+            Self::Slope(_) => lambda_max,
+        }
+    }
+
     /// The smallest lambda at which zero is optimal, given the level of every cell there.
     pub(crate) fn lambda_max(&self, levels: Vec<f64>) -> f64 {
         match self {
-            Self::ElasticNet(net) => {
-                // No lambda makes a ridge solution zero. This start is glmnet's.
-                let alpha = if net.alpha == 0.0 { 1e-3 } else { net.alpha };
-                levels.into_iter().fold(0.0, f64::max) / alpha
-            }
+            Self::ElasticNet(net) => levels.into_iter().fold(0.0, f64::max) / net.starting_alpha(),
             Self::Slope(slope) => slope.dual_norm(levels),
         }
     }

@@ -16,6 +16,9 @@ pub(crate) fn look_ahead(path: &[f64]) -> f64 {
     2.0 * path[path.len() - 1] - path[path.len().saturating_sub(1 + STEPS)]
 }
 
+/// A way to multiply columns by the vectors of a layer, over a number of samples.
+type Products = fn(Kernel, &[&Term], &Layer, usize) -> Vec<[f64; LIMBS]>;
+
 /// One group on its way through the layers.
 #[derive(Clone, Copy)]
 struct Open<'s> {
@@ -156,12 +159,7 @@ impl<'s> Bounder<'s> {
     }
 
     /// Adds the `products` of some groups with one layer to their estimates.
-    fn add(
-        &mut self,
-        open: &[Open],
-        layer: usize,
-        products: fn(Kernel, &[&Term], &Layer, usize) -> Vec<[f64; LIMBS]>,
-    ) {
+    fn add(&mut self, open: &[Open], layer: usize, products: Products) {
         let (steps, stride) = (self.steps(), self.stride());
         let (mut terms, mut offsets) =
             (Vec::with_capacity(open.len()), Vec::with_capacity(open.len()));

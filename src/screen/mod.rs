@@ -6,6 +6,7 @@
 mod evidence;
 mod margins;
 mod rules;
+mod twins;
 
 use rayon::prelude::*;
 use serde::Serialize;

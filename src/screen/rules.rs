@@ -49,7 +49,7 @@ impl<'a> Screener<'a> {
             _ => self.outsiders(|_| true),
         };
         kept.retain(|&index| !self.sightings[index].is_member);
-        kept
+        if self.rule == Screen::Auto { self.without_twins(solver, goal, kept) } else { kept }
     }
 
     /// Drops the members that are zero and not among the ascending `kept`, and returns them.

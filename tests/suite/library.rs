@@ -183,3 +183,33 @@ fn mismatched_or_infinite_data_are_errors() {
     let error = Fit::new(&DenseMatrix::from_columns(20, x).unwrap()).run(&response).unwrap_err();
     assert!(error.to_string().contains("column 2"), "{error}");
 }
+
+#[test]
+fn a_lasso_takes_one_of_several_copies_and_an_elastic_net_takes_all() {
+    let (once, y) = simulate(1, (60, 40), 0.5);
+    let swapped: Vec<f64> = once.iter().map(|x| 2.0 - x).collect();
+    let thrice = [once.as_slice(), &swapped, &once].concat();
+    let fit = |x: &[f64], alpha: f64| {
+        let matrix = DenseMatrix::from_columns(60, x).unwrap();
+        let fit = Fit::new(&matrix).alpha(alpha).grid(40, 0.01).tolerance(1e-7);
+        fit.run(&Response::gaussian(y.clone())).unwrap()
+    };
+    let sizes = |path: &Path| path.steps.iter().map(Step::nonzero).collect::<Vec<_>>();
+    let lasso = fit(&thrice, 1.0);
+    assert_optimal(&thrice, &y, &lasso);
+    assert_eq!(sizes(&lasso), sizes(&fit(&once, 1.0)));
+    assert!(sizes(&fit(&thrice, 0.5)).iter().all(|size| size % 3 == 0));
+}
+
+#[test]
+fn the_first_steps_of_ridge_are_as_accurate_as_the_tolerance() {
+    let (x, y) = simulate(2, (50, 1), 0.0);
+    let matrix = DenseMatrix::from_columns(50, &x).unwrap();
+    let path = Fit::new(&matrix).alpha(0.0).grid(10, 0.01).tolerance(0.01);
+    let mean = x.iter().sum::<f64>() / 50.0;
+    let moment = |other: &[f64]| x.iter().zip(other).map(|(x, z)| (x - mean) * z).sum::<f64>();
+    for step in path.run(&Response::gaussian(y.clone())).unwrap().steps {
+        let exact = moment(&y) / moment(&x) / (1.0 + step.lambda);
+        assert!((step.effects[0].beta / exact - 1.0).abs() < 0.011, "lambda {}", step.lambda);
+    }
+}
