@@ -52,7 +52,7 @@ struct Sighting {
     /// zero, or zero once it has been active.
     note: f32,
     is_member: bool,
-    /// Whether a scan could not clear it, so that it is always checked here.
+    /// Whether it is always checked here: a scan could not clear it, or it is the copy of a member.
     is_suspect: bool,
     /// Whether the level was measured at the solution for that lambda, and not at a guess.
     is_exact: bool,

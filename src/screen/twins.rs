@@ -14,7 +14,7 @@ const ROUNDING: f64 = 1e-12;
 impl Screener<'_> {
     /// Those of the ascending `joining` that are no copy of a member, or of one before them.
     pub(super) fn without_twins(
-        &self,
+        &mut self,
         solver: &Solver,
         goal: &Goal,
         joining: Vec<usize>,
@@ -30,13 +30,17 @@ impl Screener<'_> {
             (level(span, &anchor.gradient[span.entries(shape.responses)], goal), None)
         };
         let levels = self.levels(solver, goal, &joining, &anchor.residual);
-        let mut all: Vec<_> = levels.into_iter().zip(joining.into_iter().map(Some)).collect();
+        let mut all: Vec<_> = levels.into_iter().zip(joining.iter().copied().map(Some)).collect();
         all.extend(shape.spans.iter().map(member));
         all.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
         let copies = all.chunk_by(|a, b| b.0 - a.0 < ROUNDING * a.0);
         let mut firsts: Vec<_> =
             copies.filter_map(|copies| copies.iter().map(|copy| copy.1).min()?).collect();
         firsts.sort_unstable();
+        // A copy stays at the entry level, where no prediction is good enough to clear it.
+        for &twin in joining.iter().filter(|index| firsts.binary_search(index).is_err()) {
+            self.sightings[twin].is_suspect = true;
+        }
         firsts
     }
 }
