@@ -8,7 +8,10 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use super::record::{End, Record};
+use super::context::Shared;
+use super::record::{End, Record, Task};
+use super::sampling::Sampling;
+use super::tasks;
 use crate::formats::atomic;
 use crate::formats::summing::Summing;
 use crate::{Error, Result, Step};
@@ -80,6 +83,17 @@ impl Checkpoint {
             });
         }
         Ok(Some(Saved { passes: passes as usize, records }))
+    }
+
+    /// [`Self::load`] for a run that is to go on, whose traits and columns the records must name.
+    pub(super) fn resume(&self, shared: &Shared) -> Result<Option<Saved>> {
+        match self.load(shared.plan.budget)? {
+            Some(saved) if !belong_to(&saved.records, shared) => {
+                let message = format!("the checkpoint does not fit these data; {AFRESH}");
+                Err(Error::file(&self.path, message))
+            }
+            saved => Ok(saved),
+        }
     }
 
     /// How this run differs from one with the `old` identity, and what to do about it.
@@ -157,6 +171,30 @@ fn is_finite(step: &Step) -> bool {
     effects.chain(unpenalized).chain([step.kkt, step.deviance_ratio]).all(f64::is_finite)
 }
 
+/// Whether these are the run's own tasks and then refits of them, on its own columns and folds.
+fn belong_to(records: &[Record], shared: &Shared) -> bool {
+    let Shared { responses, options, .. } = *shared;
+    let own: Vec<_> = tasks::first(responses.len(), options).iter().map(|new| new.task).collect();
+    let Some((first, refits)) = records.split_at_checked(own.len()) else { return false };
+    let is_refit = |Record { task, .. }: &Record| {
+        task.refit.is_some_and(|lambda| lambda > 0.0 && lambda.is_normal())
+            && own.contains(&Task { refit: None, ..*task })
+    };
+    let suits = |Record { task, solutions, end, .. }: &Record| {
+        let response = &responses[task.response];
+        let has_each_fit = || {
+            Sampling::new(response, options, task.refit.is_some())
+                .is_ok_and(|sampling| sampling.divisions.len() == solutions.len())
+        };
+        let mut groups = solutions.iter().flat_map(|solution| &solution.groups);
+        groups.all(|&group| (group as usize) < shared.groups.len())
+            && (solutions.is_empty() || matches!(end, Some(End::Failed(_))) || has_each_fit())
+    };
+    first.iter().map(|record| &record.task).eq(&own)
+        && refits.iter().all(is_refit)
+        && records.iter().all(suits)
+}
+
 #[cfg(fuzzing)]
 impl Checkpoint {
     /// Forgets all but the last two certified steps of each path, to make a small seed.
@@ -180,6 +218,8 @@ mod tests {
 
     use super::*;
     use crate::formats::table::tests::seeded;
+    use crate::path::{Control, Options, run};
+    use crate::{DenseMatrix, Response};
 
     const STORED: &[u8] = include_bytes!("../../data-fixtures/checkpoint-v1/checkpoint.bin");
 
@@ -213,6 +253,35 @@ mod tests {
             let mut record = records.into_iter().find(is_under_way).unwrap();
             change(&mut record);
             assert!(!is_sound(&record), "change {number}");
+        }
+    }
+
+    #[test]
+    fn records_of_other_traits_or_columns_are_refused() {
+        let folder = tempfile::tempdir().unwrap();
+        let checkpoint = Checkpoint { path: folder.path().join("saved"), identity: Vec::new() };
+        let control = Control { checkpoint: Some(&checkpoint), ..Control::default() };
+        let (x, options) =
+            (DenseMatrix::from_columns(3, vec![0.0, 1.0, 3.0]).unwrap(), Options::default());
+        let resume = |change: fn(&mut Vec<Record>)| {
+            let mut records = tasks::first(1, &options);
+            change(&mut records);
+            checkpoint.save(&records, 1, 0).unwrap();
+            run(&x, &[Response::gaussian(vec![0.0, 2.0, 1.0])], &options, &control).map(drop)
+        };
+        resume(|_| {}).unwrap();
+        let changes: [fn(&mut Vec<Record>); 5] = [
+            |records| records.clear(),
+            |records| records[0].task.response = 1,
+            |records| records.push(Record::new(records[0].task)),
+            |records| records[0].solutions = vec![Default::default(); 2],
+            |records| {
+                records[0].solutions.push(Default::default());
+                records[0].solutions[0].groups.push(1);
+            },
+        ];
+        for change in changes {
+            assert!(resume(change).unwrap_err().to_string().contains("does not fit these data"));
         }
     }
 

@@ -68,10 +68,10 @@ fn timed<T>(total: &mut Duration, work: impl FnOnce() -> T) -> T {
 
 impl Driver<'_> {
     fn finish(mut self) -> Result<Outcome> {
-        let Shared { responses, options, ref plan, .. } = *self.shared;
+        let Shared { responses, options, .. } = *self.shared;
         self.records = tasks::first(responses.len(), options);
         if let Some(saved) =
-            self.checkpoint.map(|checkpoint| checkpoint.load(plan.budget)).transpose()?.flatten()
+            self.checkpoint.map(|checkpoint| checkpoint.resume(self.shared)).transpose()?.flatten()
         {
             let steps: usize = saved.records.iter().map(|record| record.steps.len()).sum();
             tracing::info!("Resuming from the checkpoint, which has {steps} certified steps.");
