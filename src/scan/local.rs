@@ -278,7 +278,8 @@ impl<'a> Scanner<'a> for LocalScanner<'a, '_> {
 
     fn load(&mut self, ids: &[usize]) -> Result<Vec<HeldGroup<'a>>> {
         let batches = self.divide(ids.len(), |place| ids[place], self.batch_bytes);
-        let loaded = Mutex::new(Vec::with_capacity(ids.len()));
+        let trim_every = batches.len().div_ceil(8).max(4);
+        let (loaded, done) = (Mutex::new(Vec::with_capacity(ids.len())), AtomicUsize::new(0));
         self.stream(
             batches.len(),
             |batch| self.read(ids[batches[batch].clone()].iter().copied()),
@@ -286,6 +287,10 @@ impl<'a> Scanner<'a> for LocalScanner<'a, '_> {
                 if !self.resident {
                     for group in &mut held {
                         group.columns = group.columns.drain(..).map(Column::into_owned).collect();
+                    }
+                    // What a source frees between the columns that stay must not add up.
+                    if done.fetch_add(1, Relaxed) % trim_every == trim_every - 1 {
+                        crate::machine::return_freed_memory();
                     }
                 }
                 loaded.lock().expect("no push panics").extend(held);

@@ -102,14 +102,17 @@ impl DataFile {
     pub(super) fn copy(&self, range: Range<usize>) -> Result<Vec<u8>> {
         self.check_bounds(&range)?;
         let mut bytes = vec![0; range.len()];
-        self.file.read_exact_at(&mut bytes, range.start as u64).map_err(|cause| {
-            match cause.kind() {
-                ErrorKind::UnexpectedEof => self.resized(),
-                _ => Error::io(&self.path)(cause),
-            }
+        self.read_at(range.start, &mut bytes)?;
+        Ok(bytes)
+    }
+
+    fn read_at(&self, start: usize, bytes: &mut [u8]) -> Result<()> {
+        self.file.read_exact_at(bytes, start as u64).map_err(|cause| match cause.kind() {
+            ErrorKind::UnexpectedEof => self.resized(),
+            _ => Error::io(&self.path)(cause),
         })?;
         self.bytes_read.fetch_add(bytes.len() as u64, Relaxed);
-        Ok(bytes)
+        Ok(())
     }
 
     /// The bytes of `ranges`, which ascend. They may stay resident until [`Self::release`].
@@ -177,6 +180,8 @@ impl DataFile {
 
     fn copy_all(&self, mut ranges: &[Range<usize>]) -> Result<Vec<Cow<'_, [u8]>>> {
         let mut copies = Vec::with_capacity(ranges.len());
+        // A buffer for each read would leave a hole in the heap among the copies, which stays resident.
+        let mut buffer = Vec::with_capacity(span(ranges).len().min(MAX_READ));
         while let [first, ..] = ranges {
             let joins = |[a, b]: &[Range<usize>; 2]| {
                 b.start <= a.end + MAX_READ_GAP && b.end <= first.start + MAX_READ
@@ -184,14 +189,15 @@ impl DataFile {
             let near;
             (near, ranges) =
                 ranges.split_at(1 + ranges.array_windows().take_while(|pair| joins(pair)).count());
-            let bytes = self.copy(span(near))?;
             if near.len() == 1 {
-                copies.push(bytes.into());
-            } else {
-                let part =
-                    |range: &Range<usize>| &bytes[range.start - first.start..][..range.len()];
-                copies.extend(near.iter().map(|range| part(range).to_vec().into()));
+                copies.push(self.copy(first.clone())?.into());
+                continue;
             }
+            let len = span(near).len();
+            buffer.resize(len.max(buffer.len()), 0);
+            self.read_at(first.start, &mut buffer[..len])?;
+            let part = |range: &Range<usize>| &buffer[range.start - first.start..][..range.len()];
+            copies.extend(near.iter().map(|range| part(range).to_vec().into()));
         }
         Ok(copies)
     }
