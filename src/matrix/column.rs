@@ -23,15 +23,39 @@ pub enum Column<'a> {
         /// Their values. NaN is missing.
         values: Cow<'a, [f64]>,
     },
+    /// The samples that differ from the commonest value, as a rare variant is best given.
+    Carriers {
+        /// The value of every sample that is not listed.
+        common: f64,
+        /// The samples that have another value, ascending.
+        rows: Cow<'a, [u32]>,
+        /// Their values. NaN is missing.
+        values: Cow<'a, [f64]>,
+    },
+    /// Allele dosages from 0 to 2, each a whole number of levels.
+    Dosage {
+        /// Each sample's dosage times `per_copy`. `u16::MAX` is missing.
+        levels: Cow<'a, [u16]>,
+        /// The levels in one copy of the allele, from 1 to 16384.
+        per_copy: u16,
+    },
 }
 
 impl Column<'_> {
+    /// The level of a missing dosage.
+    pub(crate) const MISSING_LEVEL: u16 = u16::MAX;
+    /// The finest division of a copy.
+    pub(crate) const MAX_PER_COPY: u16 = 1 << 14;
+
     /// The size of the values in memory.
     pub fn bytes(&self) -> usize {
         match self {
             Self::Packed(calls) => calls.len(),
             Self::Dense(values) => size_of_val(&**values),
-            Self::Sparse { rows, values } => size_of_val(&**rows) + size_of_val(&**values),
+            Self::Sparse { rows, values } | Self::Carriers { rows, values, .. } => {
+                size_of_val(&**rows) + size_of_val(&**values)
+            }
+            Self::Dosage { levels, .. } => size_of_val(&**levels),
         }
     }
 
@@ -44,6 +68,14 @@ impl Column<'_> {
                 rows: rows.into_owned().into(),
                 values: values.into_owned().into(),
             },
+            Self::Carriers { common, rows, values } => Column::Carriers {
+                common,
+                rows: rows.into_owned().into(),
+                values: values.into_owned().into(),
+            },
+            Self::Dosage { levels, per_copy } => {
+                Column::Dosage { levels: levels.into_owned().into(), per_copy }
+            }
         }
     }
 
@@ -54,13 +86,22 @@ impl Column<'_> {
                 .map(|i| [2.0, f64::NAN, 1.0, 0.0][usize::from(calls[i / 4] >> (2 * (i % 4)) & 3)])
                 .collect(),
             Self::Dense(values) => values.to_vec(),
-            Self::Sparse { rows, values } => {
-                let mut dense = vec![0.0; samples];
-                for (&row, &value) in rows.iter().zip(values.iter()) {
-                    dense[row as usize] = value;
-                }
-                dense
-            }
+            Self::Sparse { rows, values } => spread(0.0, rows, values, samples),
+            Self::Carriers { common, rows, values } => spread(*common, rows, values, samples),
+            Self::Dosage { levels, per_copy } => (levels.iter())
+                .map(|&level| match level {
+                    Self::MISSING_LEVEL => f64::NAN,
+                    level => f64::from(level) / f64::from(*per_copy),
+                })
+                .collect(),
+        }
+    }
+
+    /// The column in a form that the kernels take.
+    pub(crate) fn for_kernels(self, samples: usize) -> Self {
+        match self {
+            Self::Carriers { .. } | Self::Dosage { .. } => Self::Dense(self.to_vec(samples).into()),
+            _ => self,
         }
     }
 
@@ -74,6 +115,7 @@ impl Column<'_> {
             Self::Packed(calls) => Values::Packed(calls),
             Self::Dense(values) => Values::Dense(values),
             Self::Sparse { rows, values } => Values::Sparse(rows, values),
+            _ => unreachable!("not in a form for the kernels"),
         };
         Operand { values, mean, factor }
     }
@@ -85,10 +127,21 @@ impl Column<'_> {
                 "does not have a byte for every four rows"
             }
             Self::Dense(values) if values.len() != samples => "does not have a value for every row",
-            Self::Sparse { rows, values } if rows.len() != values.len() => {
+            Self::Dosage { levels, .. } if levels.len() != samples => {
+                "does not have a level for every row"
+            }
+            Self::Dosage { per_copy, .. } if !(1..=Self::MAX_PER_COPY).contains(per_copy) => {
+                "does not have from 1 to 16384 levels in a copy"
+            }
+            Self::Carriers { common, .. } if !common.is_finite() => {
+                "has a common value that is no number"
+            }
+            Self::Sparse { rows, values } | Self::Carriers { rows, values, .. }
+                if rows.len() != values.len() =>
+            {
                 "does not have a row for every value"
             }
-            Self::Sparse { rows, .. }
+            Self::Sparse { rows, .. } | Self::Carriers { rows, .. }
                 if !rows.is_sorted_by(|a, b| a < b)
                     || rows.last().is_some_and(|&row| row as usize >= samples) =>
             {
@@ -100,8 +153,17 @@ impl Column<'_> {
     }
 }
 
+fn spread(common: f64, rows: &[u32], values: &[f64], samples: usize) -> Vec<f64> {
+    let mut dense = vec![common; samples];
+    for (&row, &value) in rows.iter().zip(values) {
+        dense[row as usize] = value;
+    }
+    dense
+}
+
 /// Adds `beta` times the column to `scores`. A missing value counts as `mean`.
 pub(crate) fn add_scaled(column: &Column, mean: f64, beta: f64, scores: &mut [f64]) {
+    let column = column.clone().for_kernels(scores.len());
     Kernel::fastest().accumulate(&[column.operand(mean, beta)], 0, scores);
     scores.iter_mut().for_each(|score| *score += beta * mean);
 }

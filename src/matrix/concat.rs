@@ -89,6 +89,10 @@ impl Matrix for Concat<'_> {
         self.by_part(indices).for_each(|(part, local)| part.release(&local));
     }
 
+    fn check_unchanged(&self) -> Result<()> {
+        self.parts.iter().try_for_each(|part| part.check_unchanged())
+    }
+
     fn bytes_read(&self) -> u64 {
         self.parts.iter().map(|part| part.bytes_read()).sum()
     }

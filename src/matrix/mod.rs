@@ -64,6 +64,11 @@ pub trait Matrix: Sync {
     /// Says that the columns from one `read` are no longer needed, so that mapped pages can go.
     fn release(&self, _indices: &[usize]) {}
 
+    /// Fails if the data have changed since the matrix was opened. A fit asks after every scan.
+    fn check_unchanged(&self) -> Result<()> {
+        Ok(())
+    }
+
     /// The bytes taken from files so far.
     fn bytes_read(&self) -> u64 {
         0

@@ -34,6 +34,10 @@ pub enum Normalization {
 pub(crate) struct Filters {
     pub(crate) min_frequency: Option<f64>,
     pub(crate) max_missing: Option<f64>,
+    /// The least count of the minor allele, among the samples that have a call.
+    pub(crate) min_count: Option<f64>,
+    /// The least ratio of a dosage's variance to that of hard calls in Hardy-Weinberg equilibrium.
+    pub(crate) min_mach_r2: Option<f64>,
 }
 
 /// Whether a fit can use a column.
@@ -161,7 +165,7 @@ impl Population {
     /// Scales a column by its standard deviation, whatever the fit's own rules.
     pub(crate) fn standardize(&self, kernel: Kernel, column: &Column) -> Scaling {
         let summary = self.summarize(kernel, column);
-        scaling(&summary, summary.variance.sqrt(), Filters::default())
+        scaling(&summary, summary.variance.sqrt(), Filters::default(), self.samples)
     }
 
     pub(crate) fn scale(&self, kernel: Kernel, column: &Column) -> Scaling {
@@ -177,7 +181,7 @@ impl Population {
             Normalization::L1 => self.total_weight * summary.magnitude,
             Normalization::L2 => (self.total_weight * (variance + mean * mean)).sqrt(),
         };
-        scaling(&summary, scale, self.filters)
+        scaling(&summary, scale, self.filters, self.samples)
     }
 
     fn summarize(&self, kernel: Kernel, column: &Column) -> Summary {
@@ -189,6 +193,9 @@ impl Population {
                 #[inline(always)]
                 || Summary::of_dense(values, &self.weights),
             ),
+            Column::Carriers { .. } | Column::Dosage { .. } => {
+                unreachable!("not in a form for the kernels")
+            }
             Column::Sparse { rows, values } => {
                 let weights = rows.iter().map(|&row| self.weights[row as usize]);
                 let has_zeros =
@@ -223,17 +230,25 @@ impl Population {
     }
 }
 
-fn scaling(summary: &Summary, scale: f64, filters: Filters) -> Scaling {
+fn scaling(summary: &Summary, scale: f64, filters: Filters, samples: usize) -> Scaling {
     // A frequency that equals the limit passes, however the two were rounded.
     const ROUNDING: f64 = 1e-12;
     let Summary { mean, variance, min, max, missing, .. } = *summary;
     let is_dosage = min >= 0.0 && max <= 2.0;
     let frequency = (mean / 2.0).min(1.0 - mean / 2.0);
+    let count = 2.0 * frequency * (1.0 - missing) * samples as f64;
+    let mach_r2 = variance / (1.0 - missing) / (mean * (1.0 - mean / 2.0));
+    let is_below = |value: f64, limit: Option<f64>| {
+        is_dosage && limit.is_some_and(|limit| value < limit - ROUNDING * limit.max(1.0))
+    };
     let status = if !variance.is_finite() {
         Status::Infinite
     } else if filters.max_missing.is_some_and(|limit| missing > limit + ROUNDING) {
         Status::TooMissing
-    } else if filters.min_frequency.is_some_and(|limit| is_dosage && frequency < limit - ROUNDING) {
+    } else if is_below(frequency, filters.min_frequency)
+        || is_below(count, filters.min_count)
+        || is_below(mach_r2, filters.min_mach_r2)
+    {
         Status::TooRare
     } else if min >= max || !(variance.is_normal() && scale.is_normal()) {
         Status::Constant
@@ -291,7 +306,7 @@ mod tests {
     #[test]
     fn filters_and_constancy_look_at_the_training_samples_only() {
         let status = |weights: [u8; 6], min_frequency, max_missing| {
-            let filters = Filters { min_frequency, max_missing };
+            let filters = Filters { min_frequency, max_missing, ..Filters::default() };
             let population =
                 Population::new(weights.map(f64::from).into(), Normalization::default(), filters);
             forms().map(|column| population.scale(Kernel::fastest(), &column).status)

@@ -81,9 +81,8 @@ impl Driver<'_> {
             tasks::add_refits(&mut self.records, responses.len(), options);
             self.complete_records()
         });
-        let out_of_memory =
-            self.records.iter().any(|record| matches!(record.end, Some(End::OutOfMemory(_))));
-        if out_of_memory || matches!(outcome, Err(Error::Interrupted)) {
+        // A finished run is saved too, since writing its result may fail.
+        if matches!(outcome, Ok(()) | Err(Error::Interrupted)) {
             self.save()?;
         }
         outcome?;
@@ -213,6 +212,7 @@ impl Driver<'_> {
             requests[request].queries.push(query);
         }
         let mut findings = self.scanner.scan(&requests)?;
+        self.shared.matrix.check_unchanged()?;
         let start = |request: usize| {
             requests[..request].iter().map(|request| request.queries.len()).sum::<usize>()
         };

@@ -82,15 +82,23 @@ fn values(column: &Column, rows: &Range<usize>) -> Vec<f64> {
     match column {
         Column::Packed(calls) => Column::Packed(calls[rows.start / 4..].into()).to_vec(rows.len()),
         Column::Dense(values) => values[rows.clone()].to_vec(),
-        Column::Sparse { rows: listed, values } => {
-            let place = |row: usize| listed.partition_point(|&listed| (listed as usize) < row);
-            let mut dense = vec![0.0; rows.len()];
-            for k in place(rows.start)..place(rows.end) {
-                dense[listed[k] as usize - rows.start] = values[k];
-            }
-            dense
+        Column::Dosage { levels, per_copy } => {
+            Column::Dosage { levels: levels[rows.clone()].into(), per_copy: *per_copy }
+                .to_vec(rows.len())
         }
+        Column::Sparse { rows: listed, values } => spread(0.0, listed, values, rows),
+        Column::Carriers { common, rows: listed, values } => spread(*common, listed, values, rows),
     }
+}
+
+/// The values at `rows` of a column that is `common` but for the `listed` rows.
+fn spread(common: f64, listed: &[u32], values: &[f64], rows: &Range<usize>) -> Vec<f64> {
+    let place = |row: usize| listed.partition_point(|&listed| (listed as usize) < row);
+    let mut dense = vec![common; rows.len()];
+    for k in place(rows.start)..place(rows.end) {
+        dense[listed[k] as usize - rows.start] = values[k];
+    }
+    dense
 }
 
 /// Adds `tile' tile` to the entries on and below the diagonal, and to a few above it.

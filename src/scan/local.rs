@@ -156,8 +156,11 @@ impl<'a, 's> LocalScanner<'a, 's> {
         read.iter()
             .zip(&columns)
             .try_for_each(|(column, &index)| column.check(index, self.matrix.rows()))?;
-        let mut placed: Vec<(usize, Column)> =
-            wanted.iter().map(|&(_, place)| place).zip(read).collect();
+        let mut placed: Vec<(usize, Column)> = wanted
+            .iter()
+            .map(|&(_, place)| place)
+            .zip(read.into_iter().map(|column| column.for_kernels(self.matrix.rows())))
+            .collect();
         placed.sort_unstable_by_key(|&(place, _)| place);
         let mut read = placed.into_iter().map(|(_, column)| column);
         let groups = ids.map(|id| HeldGroup {

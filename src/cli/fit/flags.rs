@@ -312,7 +312,11 @@ impl FitArgs {
                 .map(|_| Vec::new()),
             roles: request.split_name.as_ref().map(|_| Vec::new()),
             folds: request.fold_name.as_ref().map(|_| Folds::Given(Vec::new())).or(random_folds),
-            filters: Filters { min_frequency: model.maf, max_missing: model.geno },
+            filters: Filters {
+                min_frequency: model.maf,
+                max_missing: model.geno,
+                ..Filters::default()
+            },
             alphas: model.alpha.clone(),
             normalizations: match model.scale_power.as_slice() {
                 [] => vec![model.normalize.resolve()],
