@@ -11,13 +11,26 @@ pub(crate) fn without_chr(name: &str) -> &str {
     }
 }
 
-/// One spelling for each human chromosome, up to case.
+/// `name` without a leading `chr`, and without the zeros that pad a number.
+fn unadorned(name: &str) -> &str {
+    let name = without_chr(name);
+    if name.is_empty() || !name.bytes().all(|byte| byte.is_ascii_digit()) {
+        return name;
+    }
+    match name.trim_start_matches('0') {
+        "" => "0",
+        number => number,
+    }
+}
+
+/// One spelling for each human chromosome: `chr01` is `1`, and `23` is `X`. The names of other
+/// contigs keep their case, so compare without regard to it.
 pub(crate) fn canonical(name: &str) -> &str {
-    match without_chr(name) {
-        "23" => "X",
-        "24" => "Y",
-        "25" => "XY",
-        "26" | "M" | "m" => "MT",
+    match unadorned(name) {
+        "23" | "x" => "X",
+        "24" | "y" => "Y",
+        "25" | "xy" => "XY",
+        "26" | "M" | "m" | "Mt" | "mt" => "MT",
         name => name,
     }
 }
@@ -30,7 +43,7 @@ fn number(name: &str) -> Option<u32> {
 /// `1-22`.
 pub(super) fn named_by<'a>(entry: &str, present: &[&'a str]) -> Vec<&'a str> {
     let may_be_human = present.iter().all(|name| number(name).is_none_or(|n| n <= LAST_CODE));
-    let spell = if may_be_human { canonical } else { without_chr };
+    let spell = if may_be_human { canonical } else { unadorned };
     let find = |wanted: &str| -> Vec<_> {
         let same = |name: &&str| spell(name).eq_ignore_ascii_case(spell(wanted));
         present.iter().copied().filter(same).collect()
@@ -62,6 +75,14 @@ mod tests {
         assert_eq!(named("chr2-23", "1 2 22 X Y"), "2 22 X");
         assert_eq!(named("MT", "chrM chrX"), "chrM");
         assert_eq!(named("HLA-A", "6 HLA-A"), "HLA-A");
+    }
+
+    #[test]
+    fn zeros_may_pad_a_number() {
+        assert_eq!(named("1-22", "01 09 10 X"), "01 09 10");
+        assert_eq!(named("01", "1 10"), "1");
+        assert_eq!(named("chr02-3", "Chr01 Chr02 Chr03 Chr29"), "Chr02 Chr03");
+        assert_eq!(["chr01", "00", "023", "0A", "chr"].map(canonical), ["1", "0", "X", "0A", ""]);
     }
 
     #[test]
