@@ -47,7 +47,9 @@ fn violation(correlation: &Symmetric, estimate: &Estimate) -> f64 {
             _ => (pull - value.signum()).abs(),
         }
     };
-    precision.indexed_iter().map(distance).fold(0.0, f64::max)
+    let distances: Vec<f64> = precision.indexed_iter().map(distance).collect();
+    assert!(distances.iter().all(|distance| distance.is_finite()));
+    distances.into_iter().max_by(f64::total_cmp).unwrap()
 }
 
 #[test]

@@ -37,10 +37,12 @@ fn signal(study: &Study, name: &str, child: &Child) {
     );
 }
 
-/// Starts a run and pauses it once it has a checkpoint.
+/// Starts a run and pauses it once it has written a checkpoint of its own.
 fn paused_at_checkpoint(study: &Study, flags: &str) -> Child {
+    let checkpoint = || std::fs::read(study.path("run/checkpoint.bin")).ok();
+    let before = checkpoint();
     let mut child = start(study, flags);
-    while !study.path("run/checkpoint.bin").exists() {
+    while checkpoint() == before {
         assert!(child.try_wait().unwrap().is_none(), "{:?}", child.wait_with_output());
         std::thread::sleep(Duration::from_millis(1));
     }
@@ -50,7 +52,7 @@ fn paused_at_checkpoint(study: &Study, flags: &str) -> Child {
 
 fn finish(study: &Study, flags: &str) -> (Fitted, String) {
     let text = printed(&start(study, flags).wait_with_output().unwrap(), 0, flags);
-    (Fitted::read(&study.path("run")), text)
+    (study.fitted("run"), text)
 }
 
 #[test]
@@ -69,12 +71,33 @@ fn a_run_that_is_killed_at_random_moments_resumes_to_the_same_path() {
             std::thread::sleep(duration.mul_f64(rng.random()));
             child.kill().unwrap();
             child.wait().unwrap();
-            finish(&study, &format!("{flags} --threads {}", 1 + kill % 3))
-                .0
-                .assert_same_path(&whole, 1e-4);
+            let exists = |name: &str| study.path("run").join(name).exists();
+            let resumable = exists("checkpoint.bin") && !exists("model.json");
+            let (resumed, text) = finish(&study, &format!("{flags} --threads {}", 1 + kill % 3));
+            assert!(!resumable || text.contains("Resuming"), "{text}");
+            resumed.assert_same_path(&whole, 1e-4);
             std::fs::remove_dir_all(study.path("run")).unwrap();
         }
     }
+}
+
+#[test]
+fn a_killed_run_goes_on_from_its_checkpoint_and_does_not_repeat_its_work() {
+    let (study, slow) = slow_study();
+    for resumed in [false, true] {
+        let mut child = paused_at_checkpoint(&study, &slow);
+        child.kill().unwrap();
+        let text = String::from_utf8(child.wait_with_output().unwrap().stderr).unwrap();
+        assert_eq!(text.contains("Resuming"), resumed, "{text}");
+    }
+    let ((resumed, text), fresh) = (finish(&study, &slow), study.fit(&slow));
+    assert!(text.contains("Resuming"), "{text}");
+    resumed.assert_same_path(&fresh, 1e-4);
+    LASSO.check(&study, &resumed, 1e-5);
+    // Passes count from the first start, but bytes from the last.
+    let [after, whole] = [resumed, fresh].map(|fitted| fitted.count("bytes_read"));
+    let one_pass = std::fs::metadata(study.path("c.bed")).unwrap().len();
+    assert!(after + one_pass / 2 < whole, "it read {after} bytes, and a fresh run {whole}");
 }
 
 #[test]
@@ -141,11 +164,8 @@ fn a_path_that_outgrows_the_memory_keeps_its_steps_and_goes_on_with_more() {
     let (cut, text) = finish(&study, &cramped);
     assert_eq!(cut.about("stop_reason"), "memory");
     assert!(text.contains("outgrows the memory") && text.contains("With --memory"), "{text}");
-    assert!(
-        cut.run["peak_resident_bytes"].as_u64() <= cut.run["memory_budget_bytes"].as_u64(),
-        "{}",
-        cut.run["peak_resident_bytes"]
-    );
+    let (peak, budget) = (cut.count("peak_resident_bytes"), cut.count("memory_budget_bytes"));
+    assert!(peak <= budget, "{peak} bytes in a budget of {budget}");
     assert!(finish(&study, &cramped).1.contains("nothing to do"));
     let (mut whole, _) = finish(&study, &format!("{flags} --memory 1G"));
     assert_eq!(whole.steps.len(), 25);
@@ -164,6 +184,10 @@ fn a_path_at_the_very_edge_of_its_memory_ends() {
 #[test]
 fn a_checkpoint_of_format_version_1_resumes() {
     let (study, stored) = (Study::new(20, 10), crate::reference::folder().join("../checkpoint-v1"));
+    for extension in ["bed", "bim"] {
+        let demo = stored.join("../demo").with_extension(extension);
+        std::fs::copy(demo, study.path(&format!("c.{extension}"))).unwrap();
+    }
     std::fs::create_dir(study.path("run")).unwrap();
     std::fs::copy(stored.join("checkpoint.bin"), study.path("run/checkpoint.bin")).unwrap();
     let flags = std::fs::read_to_string(stored.join("flags")).unwrap();
@@ -172,7 +196,7 @@ fn a_checkpoint_of_format_version_1_resumes() {
         let text =
             printed(&command.arg(study.path(out)).current_dir(&stored).output().unwrap(), 0, out);
         assert_eq!(text.contains("Resuming"), out == "run", "{text}");
-        Fitted::read(&study.path(out))
+        study.fitted(out)
     });
     resumed.assert_same_path(&whole, 1e-4);
 }
@@ -196,7 +220,7 @@ mod ranks {
             0,
             flags,
         );
-        Fitted::read(&study.path("run"))
+        study.fitted("run")
     }
 
     #[test]
@@ -256,5 +280,6 @@ mod ranks {
         child.kill().unwrap();
         child.wait().unwrap();
         fit(&study, 3, &format!("{PATH} --resume")).assert_same_path(&study.fit(PATH), 1e-4);
+        assert!(study.read("run/riata.log").contains("Resuming"));
     }
 }

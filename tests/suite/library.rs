@@ -7,6 +7,10 @@ use riata::{
     Column, Concat, DenseMatrix, Error, Fit, Matrix, Path, Response, Screen, SparseMatrix, Step,
 };
 
+use crate::checkers::fails;
+use crate::optimality::assert_certified;
+use crate::reference::largest;
+
 /// Columns that share a factor with the given weight, and a response to the first ten.
 fn simulate(seed: u64, (rows, columns): (usize, usize), shared: f64) -> (Vec<f64>, Vec<f64>) {
     let mut rng = Rng::seed_from_u64(seed);
@@ -40,14 +44,40 @@ fn violation(x: &[f64], y: &[f64], step: &Step) -> f64 {
             / (n * sd * step.lambda);
         if beta == 0.0 { pull.abs() - 1.0 } else { (pull - beta.signum()).abs() }
     };
-    (0..).map(beta).zip(columns()).map(violation).fold(0.0, f64::max)
+    let of_intercept = residual.iter().sum::<f64>().abs() / (n * step.lambda);
+    largest((0..).map(beta).zip(columns()).map(violation).chain([of_intercept]))
 }
 
 #[track_caller]
-fn assert_optimal(x: &[f64], y: &[f64], path: &Path) {
-    path.steps.iter().for_each(|step| {
-        assert!(violation(x, y, step) <= step.kkt + 1e-10, "lambda {}", step.lambda)
-    });
+fn assert_optimal(x: &[f64], y: &[f64], path: &Path, tolerance: f64) {
+    assert!(!path.steps.is_empty());
+    for step in &path.steps {
+        let place = format!("lambda {}", step.lambda);
+        assert_certified(violation(x, y, step), step.kkt, tolerance, &place);
+    }
+}
+
+#[test]
+fn a_spoiled_path_is_not_taken_for_optimal() {
+    let (x, y) = simulate(1, (40, 30), 0.5);
+    let matrix = DenseMatrix::from_columns(40, &x).unwrap();
+    let fit = Fit::new(&matrix).grid(5, 0.1).tolerance(1e-7);
+    let path = fit.run(&Response::gaussian(y.clone())).unwrap();
+    assert_optimal(&x, &y, &path, 1e-7);
+    let faults: [fn(&mut Step); 7] = [
+        |step| step.effects[0].beta = f64::NAN,
+        |step| step.effects[0].beta *= 1.0001,
+        |step| step.effects.clear(),
+        |step| step.intercepts[0] += 1e-4,
+        |step| step.intercepts[0] = f64::NAN,
+        |step| step.kkt = 2e-7,
+        |step| step.kkt = f64::NAN,
+    ];
+    for (number, fault) in faults.iter().enumerate() {
+        let mut spoiled = path.clone();
+        fault(&mut spoiled.steps[3]);
+        assert!(fails(|| assert_optimal(&x, &y, &spoiled, 1e-7)), "fault {number}");
+    }
 }
 
 fn violations(path: &Path) -> usize {
@@ -66,7 +96,7 @@ fn the_strong_rule_fails_now_and_then_and_the_path_is_optimal_all_the_same() {
             .tolerance(1e-7)
             .run(&Response::gaussian(y.clone()))
             .unwrap();
-        assert_optimal(&x, &y, &path);
+        assert_optimal(&x, &y, &path, 1e-7);
         failures += violations(&path);
     }
     assert!(failures > 0);
@@ -148,7 +178,7 @@ fn dense_sparse_joined_and_streamed_matrices_give_the_optimal_path() {
             .run(&Response::gaussian(y.clone()))
             .unwrap();
         assert_eq!(path.steps.len(), 20);
-        assert_optimal(&x, &y, &path);
+        assert_optimal(&x, &y, &path, 1e-7);
     }
 }
 
@@ -164,7 +194,7 @@ fn the_units_of_the_trait_do_not_matter() {
             .run(&Response::gaussian(y.clone()))
             .unwrap();
         assert_eq!(path.steps.len(), 20);
-        assert_optimal(&x, &y, &path);
+        assert_optimal(&x, &y, &path, 1e-7);
     }
 }
 
@@ -196,7 +226,7 @@ fn a_lasso_takes_one_of_several_copies_and_an_elastic_net_takes_all() {
     };
     let sizes = |path: &Path| path.steps.iter().map(Step::nonzero).collect::<Vec<_>>();
     let lasso = fit(&thrice, 1.0);
-    assert_optimal(&thrice, &y, &lasso);
+    assert_optimal(&thrice, &y, &lasso, 1e-7);
     assert_eq!(sizes(&lasso), sizes(&fit(&once, 1.0)));
     assert!(sizes(&fit(&thrice, 0.5)).iter().all(|size| size % 3 == 0));
 }

@@ -1,5 +1,6 @@
 //! Integration tests: the real binary in a scratch folder, and the public library.
 
+mod checkers;
 mod cluster;
 mod genotypes;
 mod layering;
@@ -15,3 +16,4 @@ mod scoring;
 mod selection;
 mod study;
 mod tables;
+mod work;

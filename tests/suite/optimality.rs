@@ -4,10 +4,39 @@ use std::collections::BTreeMap;
 
 use statrs::distribution::{Continuous, ContinuousCDF, Normal};
 
-use crate::reference::Row;
+use crate::reference::{Row, largest};
 use crate::study::{Fitted, Study};
 
 const COVARIATES: [&str; 3] = ["age", "sex", "PC1"];
+/// What the rounding of this file's own sums may add to a violation.
+const ROUNDING: f64 = 1e-10;
+
+/// What a path was fitted to.
+pub struct Data {
+    pub people: Vec<Row>,
+    pub covariates: BTreeMap<String, Vec<f64>>,
+    /// The allele counts of each variant. NaN is missing.
+    pub genotypes: Vec<Vec<f64>>,
+}
+
+impl Data {
+    pub fn of(study: &Study) -> Self {
+        let table = study.table("c.covar");
+        let column = |name: &str| (name.into(), table.iter().map(|row| row.number(name)).collect());
+        let covariates = COVARIATES.map(column).into();
+        Self { people: study.table("c.pheno"), covariates, genotypes: study.genotypes() }
+    }
+}
+
+/// A step is certified if its true violation is within its `kkt`, and that within the tolerance.
+#[track_caller]
+pub fn assert_certified(violation: f64, kkt: f64, tolerance: f64, place: &str) {
+    assert!(
+        violation <= kkt + ROUNDING,
+        "{place}: the violation is {violation}, but the certificate {kkt}"
+    );
+    assert!(kkt <= tolerance, "{place}: the certificate is {kkt}, but the tolerance {tolerance}");
+}
 
 /// A model, which can be spelled as flags and checked against a result.
 #[derive(Clone, Debug)]
@@ -60,6 +89,17 @@ struct Variant {
     /// Infinite for a constant variant.
     scale: f64,
     kept: bool,
+}
+
+impl Variant {
+    /// The negative gradient in the normalized coefficient.
+    fn gradient(&self, residual: &[f64]) -> f64 {
+        if self.scale.is_infinite() {
+            return 0.0;
+        }
+        let products = self.imputed.iter().zip(residual).map(|(x, r)| (x - self.mean) * r);
+        products.sum::<f64>() / self.scale
+    }
 }
 
 /// The normalized coefficient and negative gradient of one variant for one response.
@@ -120,98 +160,97 @@ impl Problem {
 
     #[track_caller]
     pub fn check(&self, study: &Study, fitted: &Fitted, tolerance: f64) {
-        let (people, covariates, genotypes) =
-            (study.table("c.pheno"), study.table("c.covar"), study.genotypes());
-        let mut variants = Vec::new();
-        let mut weights = Vec::new();
-        for step in &fitted.steps {
-            let refit =
-                self.split && fitted.model["options"]["refit"] == true && step.text("refit") == "1";
-            let step_weights = self.weights(&people, refit);
+        self.check_against(&Data::of(study), &fitted.steps, &fitted.coefficients, tolerance);
+    }
+
+    /// Checks the rows of a `path.tsv` and a `coefficients.parquet` of one trait.
+    #[track_caller]
+    pub fn check_against(&self, data: &Data, steps: &[Row], coefficients: &[Row], tolerance: f64) {
+        assert!(!steps.is_empty(), "{self:?}: the path has no steps");
+        let (mut weights, mut variants) = (Vec::new(), Vec::new());
+        for step in steps {
+            let step_weights = self.weights(&data.people, step.get("refit") == Some("1"));
             if step_weights != weights {
                 weights = step_weights;
-                variants = genotypes.iter().map(|counts| self.variant(counts, &weights)).collect();
+                variants = data.genotypes.iter().map(|x| self.variant(x, &weights)).collect();
             }
-            let rows: Vec<_> = fitted
-                .coefficients
-                .iter()
-                .filter(|row| row.text("step") == step.text("step"))
-                .collect();
-            let (mut terms, mut etas) = (Vec::new(), Vec::new());
-            for response in self.responses() {
-                let mut eta: Vec<f64> = people
-                    .iter()
-                    .map(|row| if self.offset { row.number("offset") } else { 0.0 })
-                    .collect();
-                let mut betas = vec![0.0; variants.len()];
-                for row in rows.iter().filter(|row| row.text("response") == *response) {
-                    let column: Vec<f64> = match row.text("kind") {
-                        "intercept" => vec![1.0; people.len()],
-                        "covariate" => covariates
-                            .iter()
-                            .map(|person| person.number(row.text("term")))
-                            .collect(),
-                        _ => {
-                            let j = row.number("variant_index") as usize;
-                            assert!(
-                                variants[j].kept && variants[j].scale.is_finite(),
-                                "variant {j} should be zero"
-                            );
-                            betas[j] = row.number("beta") * variants[j].scale;
-                            variants[j].imputed.clone()
-                        }
-                    };
-                    let beta = row.number("beta");
-                    eta.iter_mut().zip(column).for_each(|(eta, x)| *eta += beta * x);
-                }
-                terms.push(betas);
-                etas.push(eta);
-            }
-
-            let residuals = self.residuals(&people, &weights, &etas);
-            let gradient = |variant: &Variant, residual: &[f64]| {
-                variant
-                    .imputed
-                    .iter()
-                    .zip(residual)
-                    .map(|(x, r)| (x - variant.mean) * r)
-                    .sum::<f64>()
-                    / variant.scale
-            };
-            let mut worst: f64 = 0.0;
-            for residual in &residuals {
-                worst = worst.max(residual.iter().sum::<f64>().abs());
-                for name in COVARIATES {
-                    let values: Vec<_> =
-                        covariates.iter().map(|person| person.number(name)).collect();
-                    worst = worst.max(gradient(&LASSO.variant(&values, &weights), residual).abs());
-                }
-            }
-            let by_variant = |(j, variant)| {
-                let term = |(betas, residual): (&Vec<f64>, &Vec<f64>)| Term {
-                    beta: betas[j],
-                    gradient: gradient(variant, residual),
-                };
-                (j, terms.iter().zip(&residuals).map(term).collect())
-            };
-            let usable = variants
-                .iter()
-                .enumerate()
-                .filter(|(_, v)| v.kept && (v.scale.is_finite() || !self.slope));
-            let terms: Vec<(usize, Vec<Term>)> = usable.map(by_variant).collect();
-            let lambda = step.number("lambda");
-            let penalized = if self.slope {
-                slope_violation(&terms, lambda)
-            } else {
-                self.net_violation(&terms, lambda)
-            };
-            let (found, certified) = (worst.max(penalized) / lambda, step.number("kkt"));
-            assert!(
-                found <= certified + 1e-10 && certified <= tolerance,
-                "{self:?}, step {}: the violation is {found}, and the certificate {certified}",
-                step.text("step")
-            );
+            let number = step.text("step");
+            let rows: Vec<_> =
+                coefficients.iter().filter(|row| row.text("step") == number).collect();
+            let violation = self.violation(data, &weights, &variants, &rows, step.number("lambda"));
+            let place = format!("{self:?}, step {number}");
+            assert_certified(violation, step.number("kkt"), tolerance, &place);
         }
+    }
+
+    /// The largest violation of any term's condition, as a share of lambda.
+    fn violation(
+        &self,
+        data: &Data,
+        weights: &[f64],
+        variants: &[Variant],
+        rows: &[&Row],
+        lambda: f64,
+    ) -> f64 {
+        let (betas, etas): (Vec<_>, Vec<_>) = (self.responses().iter())
+            .map(|response| self.predict(data, variants, rows, response))
+            .unzip();
+        let residuals = self.residuals(&data.people, weights, &etas);
+
+        let mut violations = Vec::new();
+        for residual in &residuals {
+            violations.push(residual.iter().sum::<f64>().abs());
+            for values in data.covariates.values() {
+                violations.push(LASSO.variant(values, weights).gradient(residual).abs());
+            }
+        }
+        let by_variant = |(j, variant): (usize, &Variant)| {
+            let term = |(betas, residual): (&Vec<f64>, &Vec<f64>)| Term {
+                beta: betas[j],
+                gradient: variant.gradient(residual),
+            };
+            (j, betas.iter().zip(&residuals).map(term).collect())
+        };
+        let usable = (variants.iter().enumerate())
+            .filter(|(_, v)| v.kept && (v.scale.is_finite() || !self.slope));
+        let terms: Vec<(usize, Vec<Term>)> = usable.map(by_variant).collect();
+        violations.push(match self.slope {
+            true => slope_violation(&terms, lambda),
+            false => self.net_violation(&terms, lambda),
+        });
+        largest(violations) / lambda
+    }
+
+    /// The normalized coefficient of each variant, and the linear predictor, of one response.
+    fn predict(
+        &self,
+        data: &Data,
+        variants: &[Variant],
+        rows: &[&Row],
+        response: &str,
+    ) -> (Vec<f64>, Vec<f64>) {
+        let offset = |row: &Row| if self.offset { row.number("offset") } else { 0.0 };
+        let mut eta: Vec<f64> = data.people.iter().map(offset).collect();
+        let (mut betas, ones) = (vec![0.0; variants.len()], vec![1.0; eta.len()]);
+        for row in rows.iter().filter(|row| row.text("response") == response) {
+            let beta = row.number("beta");
+            let column = match row.text("kind") {
+                "intercept" => &ones,
+                "covariate" => &data.covariates[row.text("term")],
+                _ => {
+                    let j = row.number("variant_index") as usize;
+                    let variant = &variants[j];
+                    assert!(
+                        variant.kept && variant.scale.is_finite(),
+                        "variant {j} should be zero"
+                    );
+                    betas[j] = beta * variant.scale;
+                    &variant.imputed
+                }
+            };
+            eta.iter_mut().zip(column).for_each(|(eta, x)| *eta += beta * x);
+        }
+        (betas, eta)
     }
 
     fn responses(&self) -> &'static [&'static str] {
@@ -279,7 +318,7 @@ impl Problem {
         variants.iter().for_each(|(j, terms)| {
             groups.entry(self.groups.map_or(*j, |groups| j % groups)).or_default().push(terms)
         });
-        let mut worst: f64 = 0.0;
+        let mut violations = Vec::new();
         for (group, members) in groups {
             let strength = lambda
                 * (members.len() as f64).sqrt()
@@ -296,13 +335,13 @@ impl Problem {
                 let slack = |term: &Term| {
                     term.gradient - strength * term.beta * (self.alpha / length + 1.0 - self.alpha)
                 };
-                worst = worst.max(match length > 0.0 {
+                violations.push(match length > 0.0 {
                     true => norm(cell.iter().map(slack)),
                     false => norm(cell.iter().map(|term| term.gradient)) - strength * self.alpha,
                 });
             }
         }
-        worst
+        largest(violations)
     }
 }
 
@@ -310,7 +349,8 @@ impl Problem {
 fn cox_residual(people: &[Row], weights: &[f64], eta: &[f64]) -> Vec<f64> {
     let column = |name| people.iter().map(|row| row.number(name)).collect::<Vec<_>>();
     let (time, event, samples) = (column("time"), column("event"), 0..people.len());
-    let unit = weights.iter().copied().filter(|&weight| weight > 0.0).fold(1.0, f64::min);
+    let unit =
+        weights.iter().copied().filter(|&weight| weight > 0.0).min_by(f64::total_cmp).unwrap();
     let risk: Vec<f64> = samples.clone().map(|i| weights[i] * eta[i].exp()).collect();
     let mut residual: Vec<f64> = samples.clone().map(|i| weights[i] * event[i]).collect();
     for now in time.iter().map(|&time| time as u64).collect::<std::collections::BTreeSet<_>>() {
@@ -335,7 +375,7 @@ fn slope_violation(variants: &[(usize, Vec<Term>)], lambda: f64) -> f64 {
     let weight = |rank: usize| {
         lambda * Normal::standard().inverse_cdf(1.0 - 0.05 * (rank + 1) as f64 / terms.len() as f64)
     };
-    let (mut rank, mut worst) = (0, 0.0f64);
+    let (mut rank, mut violations) = (0, Vec::new());
     for cluster in
         terms.chunk_by(|a, b| (a.beta.abs() - b.beta.abs()).abs() <= 1e-12 * a.beta.abs())
     {
@@ -352,9 +392,9 @@ fn slope_violation(variants: &[(usize, Vec<Term>)], lambda: f64) -> f64 {
             } else {
                 weight(rank + last - k) - pulls[last - k]
             };
-            worst = worst.max(over.max(under) / (k + 1) as f64);
+            violations.extend([over, under].map(|excess| excess / (k + 1) as f64));
         }
         rank += cluster.len();
     }
-    worst
+    largest(violations)
 }

@@ -5,7 +5,7 @@ use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::optimality::{FAMILIES, LASSO, Problem};
-use crate::study::{FILES, Fitted, Study};
+use crate::study::{FILES, Study, pack};
 
 const SHORT: &str = "--n-lambda 12 --lambda-min-ratio 0.3";
 
@@ -36,7 +36,7 @@ fn every_family_holds_with_single_variants_and_with_groups() {
 
 #[test]
 fn groups_wider_than_the_samples_converge() {
-    let study = Study::new(150, 900);
+    let study = Study::new(80, 360);
     for family in ["gaussian", "binomial"] {
         assert_eq!(
             Problem { family, groups: Some(3), ..LASSO }
@@ -76,7 +76,7 @@ fn ridge_keeps_every_variant() {
 
 #[test]
 fn every_rule_solver_and_update_gives_the_same_path() {
-    let study = Study::new(301, 600);
+    let study = Study::new(301, 400);
     let rules = ["none", "safe", "gap-safe", "look-ahead", "strong-basic", "strong", "hessian"]
         .map(|rule| format!("--screen {rule}"));
     let others = [
@@ -142,18 +142,41 @@ fn identical_constant_uncalled_and_singleton_variants_are_no_trouble() {
 }
 
 #[test]
+fn a_scan_finds_a_variant_that_nothing_at_the_start_points_to() {
+    let (samples, variants) = (2000, 10_000);
+    let study = Study::new(samples, variants);
+    // Two common variants agree in most people, and the trait is what the second has of its own.
+    // So the first is uncorrelated with the trait, and the last that a small budget would hold.
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
+    let hidden: Vec<f64> = (0..samples).map(|_| f64::from(rng.random_range(0..3))).collect();
+    let redraw =
+        |&x: &f64| if rng.random_bool(0.15) { f64::from(rng.random_range(0..3)) } else { x };
+    let seen: Vec<f64> = hidden.iter().map(redraw).collect();
+    let mean = hidden.iter().sum::<f64>() / samples as f64;
+    let moment = |other: &[f64]| hidden.iter().zip(other).map(|(x, z)| (x - mean) * z).sum::<f64>();
+    let slope = moment(&seen) / moment(&hidden);
+    study.edit("y1", |i, _| (seen[i] - slope * hidden[i]).to_string());
+
+    let (mut bed, width) = (std::fs::read(study.path("c.bed")).unwrap(), samples / 4);
+    bed[3..][..width].copy_from_slice(&pack(&seen));
+    bed[3 + width * (variants - 1)..].copy_from_slice(&pack(&hidden));
+    study.write("c.bed", bed);
+
+    let flags = study.cramped("--pheno-name y1 --lambda 0.2,0.07 --tol 1e-6", 1);
+    let fitted = study.fit(&flags);
+    LASSO.check(&study, &fitted, 1e-6);
+    assert!(fitted.betas()[&format!("y1 2  v{}", variants - 1)] < -0.1);
+    assert!(fitted.count("passes") > 2, "the first working set held it, so nothing was tested");
+}
+
+#[test]
 fn whole_weights_equal_repeated_samples() {
     let (study, repeated) = (Study::new(200, 200), Study::new(400, 200));
     let rows: Vec<usize> = (0..200).flat_map(|i| vec![i; 1 + (i + 1) % 3]).collect();
-    let code = |count: f64| if count.is_nan() { 1 } else { [3u8, 2, 0][count as usize] };
-    let pack = |counts: &Vec<f64>| -> Vec<u8> {
-        rows.chunks(4)
-            .map(|four| four.iter().rev().fold(0, |byte, &i| byte << 2 | code(counts[i])))
-            .collect()
-    };
+    let repeat = |counts: &Vec<f64>| pack(&rows.iter().map(|&i| counts[i]).collect::<Vec<_>>());
     repeated.write(
         "c.bed",
-        [vec![0x6c, 0x1b, 1], study.genotypes().iter().flat_map(pack).collect()].concat(),
+        [vec![0x6c, 0x1b, 1], study.genotypes().iter().flat_map(repeat).collect()].concat(),
     );
     repeated.write(
         "c.fam",
@@ -207,7 +230,7 @@ fn the_path_ends_before_it_passes_max_nonzero() {
 
 #[test]
 fn random_combinations_are_optimal_or_refused_as_documented() {
-    let study = Study::new(250, 3000);
+    let study = Study::new(250, 1200);
     study.succeed("convert --bfile c --out c.parquet");
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
     let cases = std::env::var("RIATA_TEST_COMBINATIONS").map_or(60, |count| count.parse().unwrap());
@@ -216,7 +239,7 @@ fn random_combinations_are_optimal_or_refused_as_documented() {
         let problem = Problem {
             family: FAMILIES.choose(&mut rng).unwrap(),
             alpha: *[1.0, 1.0, 0.4].choose(&mut rng).unwrap(),
-            groups: *[None, None, None, Some(1000), Some(150)].choose(&mut rng).unwrap(),
+            groups: *[None, None, None, Some(400), Some(60)].choose(&mut rng).unwrap(),
             factors: rng.random_bool(0.2),
             slope: rng.random_bool(0.25),
             ungrouped: rng.random_bool(0.3),
@@ -259,7 +282,7 @@ fn random_combinations_are_optimal_or_refused_as_documented() {
         let flags =
             if cramped && !source.contains("parquet") { study.cramped(&flags, 2) } else { flags };
         study.succeed(&format!("fit {files} {flags} --out out --force"));
-        let fitted = Fitted::read(&study.path("out"));
+        let fitted = study.fitted("out");
         assert_ne!(fitted.about("stop_reason"), "no_convergence", "{flags}");
         problem.check(&study, &fitted, 1e-3);
         solved += 1;

@@ -9,6 +9,7 @@ use parquet::file::reader::SerializedFileReader;
 use parquet::record::Field;
 
 /// The cells of a table's row, by column name. Null is empty.
+#[derive(Clone)]
 pub struct Row(HashMap<String, String>);
 
 impl Row {
@@ -16,8 +17,16 @@ impl Row {
         &self.0[column]
     }
 
+    pub fn get(&self, column: &str) -> Option<&str> {
+        self.0.get(column).map(String::as_str)
+    }
+
     pub fn number(&self, column: &str) -> f64 {
         self.text(column).parse().unwrap()
+    }
+
+    pub fn set(&mut self, column: &str, value: impl ToString) {
+        self.0.insert(column.into(), value.to_string());
     }
 }
 
@@ -48,7 +57,13 @@ pub fn read_parquet(file: &Path) -> Vec<Row> {
     rows.map(|row| Row(row.unwrap().into_columns().into_iter().map(cell).collect())).collect()
 }
 
+/// The largest of zero and `values`. It is NaN if any of them is, where `f64::max` would skip that.
+pub fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
+    values.into_iter().fold(0.0, |most, x| if x > most || x.is_nan() { x } else { most })
+}
+
 /// The largest difference between two sparse tables, in which an absent key is zero, and its key.
+/// NaN counts as the largest.
 pub fn largest_difference<'a>(
     a: &'a HashMap<String, f64>,
     b: &'a HashMap<String, f64>,

@@ -1,6 +1,7 @@
 //! Validation, cross-validation and several traits in one run.
 
-use crate::optimality::{LASSO, Problem};
+use crate::optimality::{Data, LASSO, Problem};
+use crate::reference::{Row, largest};
 use crate::study::{Fitted, Study};
 
 const GRID: &str = "--n-lambda 40 --lambda-min-ratio 0.05";
@@ -11,7 +12,9 @@ fn deviances(fitted: &Fitted) -> Vec<f64> {
 }
 
 fn lowest(fitted: &Fitted) -> f64 {
-    deviances(fitted).into_iter().fold(f64::INFINITY, f64::min)
+    let deviances = deviances(fitted);
+    assert!(deviances.iter().all(|deviance| deviance.is_finite()), "{deviances:?}");
+    deviances.into_iter().min_by(f64::total_cmp).unwrap()
 }
 
 fn selected(fitted: &Fitted) -> usize {
@@ -70,6 +73,60 @@ fn cross_validation_reports_the_full_fit_and_one_standard_error_is_sparser() {
     assert_ne!(deviances(&best), deviances(&fit("--seed 2")));
 }
 
+/// The mean deviance, among the people who are `held_out`, of one step of a fit to the others.
+fn held_out_deviance(data: &Data, held_out: &[bool], rows: &[&Row], name: &str) -> f64 {
+    let mut eta = vec![0.0; held_out.len()];
+    for row in rows {
+        let column = match row.text("kind") {
+            "intercept" => &vec![1.0; held_out.len()],
+            "covariate" => &data.covariates[row.text("term")],
+            _ => &data.genotypes[row.number("variant_index") as usize],
+        };
+        let called = || column.iter().zip(held_out).filter(|(x, out)| !**out && !x.is_nan());
+        let mean = called().map(|(x, _)| x).sum::<f64>() / called().count() as f64;
+        for (eta, &x) in eta.iter_mut().zip(column) {
+            *eta += row.number("beta") * if x.is_nan() { mean } else { x };
+        }
+    }
+    let deviance = |i: usize| match (name, data.people[i].number(name)) {
+        ("case", y) => 2.0 * (eta[i].exp().ln_1p() - y * eta[i]),
+        (_, y) => (y - eta[i]).powi(2),
+    };
+    let members = || (0..held_out.len()).filter(|&i| held_out[i]);
+    members().map(deviance).sum::<f64>() / members().count() as f64
+}
+
+#[test]
+fn a_fold_is_scored_by_a_fit_that_never_saw_it() {
+    let study = Study::new(300, 300);
+    let data = Data::of(&study);
+    for name in ["y1", "case"] {
+        // The filters, the means and the scales must all come from the other folds.
+        let flags = format!(
+            "--pheno-name {name} --maf 0.1003 --geno 0.0277 --alpha 0.5 --lambda 0.2,0.1,0.05 --tol 1e-8"
+        );
+        let mut expected = [0.0; 3];
+        for fold in ["0", "1", "2"] {
+            let held_out: Vec<_> = data.people.iter().map(|row| row.text("fold") == fold).collect();
+            let members = data.people.iter().filter(|row| row.text("fold") == fold);
+            study.write(
+                "fold",
+                members.map(|row| format!("{}\n", row.text("IID"))).collect::<String>(),
+            );
+            let others = study.fit(&format!("{flags} --remove fold"));
+            for (step, mean) in (1..).zip(&mut expected) {
+                let of_step = |row: &&Row| row.number("step") == f64::from(step);
+                let rows: Vec<_> = others.coefficients.iter().filter(of_step).collect();
+                *mean += held_out_deviance(&data, &held_out, &rows, name) / 3.0;
+            }
+        }
+        let found = deviances(&study.fit(&format!("{flags} --fold-name fold")));
+        assert_eq!(found.len(), expected.len());
+        let difference = largest(found.iter().zip(expected).map(|(a, b)| (a - b).abs()));
+        assert!(difference < 1e-6, "{name}: {found:?}, not {expected:?}");
+    }
+}
+
 #[test]
 fn validation_chooses_the_best_of_several_settings() {
     let study = Study::new(700, 800);
@@ -96,9 +153,9 @@ fn each_of_several_traits_equals_its_own_run_even_in_waves_and_beside_an_unusabl
     }
     for name in ["y1", "y2", "case", "y4"] {
         let alone = study.fit(&format!("--pheno-name {name} {flags}"));
-        ["roomy", "cramped"].iter().for_each(|out| {
-            Fitted::read(&study.path(out)).only(name).assert_same_path(&alone, 1e-5)
-        });
+        ["roomy", "cramped"]
+            .iter()
+            .for_each(|out| study.fitted(out).only(name).assert_same_path(&alone, 1e-5));
     }
 }
 

@@ -108,7 +108,8 @@ impl Study {
                 .status
                 .success()
         };
-        let least = (0..256).collect::<Vec<_>>().partition_point(|mebibytes| !starts(mebibytes));
+        let least = (0..128).collect::<Vec<_>>().partition_point(|mebibytes| !starts(mebibytes));
+        assert!(least < 128, "no budget lets this start: {flags}");
         format!("{flags} --memory {}", least + extra)
     }
 
@@ -116,8 +117,35 @@ impl Study {
     #[track_caller]
     pub fn fit(&self, flags: &str) -> Fitted {
         self.succeed(&format!("fit {FILES} {flags} --out out --force"));
-        Fitted::read(&self.path("out"))
+        self.fitted("out")
     }
+
+    /// The result in one of the study's folders.
+    pub fn fitted(&self, folder: &str) -> Fitted {
+        Fitted { originals: self.originals(), ..Fitted::read(&self.path(folder)) }
+    }
+
+    /// For each variant with the very calls of an earlier one, the ID of the first.
+    fn originals(&self) -> HashMap<String, String> {
+        let (bed, bim) = (fs::read(self.path("c.bed")).unwrap(), self.read("c.bim"));
+        let records = bed[3..].chunks((bed.len() - 3) / bim.lines().count());
+        let ids = bim.lines().map(|line| line.split_whitespace().nth(1).unwrap());
+        let (mut firsts, mut originals) = (HashMap::new(), HashMap::new());
+        for (id, record) in ids.zip(records) {
+            let first = *firsts.entry(record).or_insert(id);
+            if first != id {
+                originals.insert(id.into(), first.into());
+            }
+        }
+        originals
+    }
+}
+
+/// Allele counts as a record of a BED file. NaN is missing.
+pub fn pack(counts: &[f64]) -> Vec<u8> {
+    let code = |count: f64| if count.is_nan() { 1 } else { [3u8, 2, 0][count as usize] };
+    let byte = |four: &[f64]| four.iter().rev().fold(0, |byte, &count| byte << 2 | code(count));
+    counts.chunks(4).map(byte).collect()
 }
 
 /// What a process printed. It must have exited with `code`.
@@ -130,11 +158,13 @@ pub fn printed(output: &Output, code: i32, context: &str) -> String {
 }
 
 /// The contents of an output folder.
+#[derive(Clone)]
 pub struct Fitted {
     pub steps: Vec<Row>,
     pub coefficients: Vec<Row>,
     pub model: Value,
     pub run: Value,
+    originals: HashMap<String, String>,
 }
 
 impl Fitted {
@@ -145,6 +175,7 @@ impl Fitted {
             coefficients: read_parquet(&dir.join("coefficients.parquet")),
             model: json("model.json"),
             run: json("run.json"),
+            originals: HashMap::new(),
         }
     }
 
@@ -160,14 +191,25 @@ impl Fitted {
         self
     }
 
-    /// The coefficients by trait, step, response and term.
-    pub fn betas(&self) -> HashMap<String, f64> {
-        let key =
-            |row: &Row| ["trait", "step", "response", "term"].map(|name| row.text(name)).join(" ");
-        self.coefficients.iter().map(|row| (key(row), row.number("beta"))).collect()
+    /// A count in `run.json`.
+    pub fn count(&self, key: &str) -> u64 {
+        self.run[key].as_u64().unwrap()
     }
 
-    /// Compares two paths by their lambdas and deviances, which are unique where coefficients are not.
+    /// The coefficients by trait, step, response and term. Identical variants may share an effect
+    /// in any way, so theirs are summed.
+    pub fn betas(&self) -> HashMap<String, f64> {
+        let mut betas = HashMap::new();
+        for row in &self.coefficients {
+            let place = ["trait", "step", "response"].map(|name| row.text(name)).join(" ");
+            let term = self.originals.get(row.text("term")).map_or(row.text("term"), |id| id);
+            *betas.entry(format!("{place} {term}")).or_default() += row.number("beta");
+        }
+        betas
+    }
+
+    /// Compares the lambdas, the deviances and the coefficients of two paths. Correlated variants
+    /// can trade effects at little cost in deviance, so coefficients get ten times the tolerance.
     #[track_caller]
     pub fn assert_same_path(&self, other: &Self, tolerance: f64) {
         assert_eq!(self.steps.len(), other.steps.len());
@@ -180,6 +222,7 @@ impl Fitted {
             let difference = (a.number("deviance_ratio") - b.number("deviance_ratio")).abs();
             assert!(difference <= tolerance, "step {} differs by {difference}", a.text("step"));
         }
+        self.assert_same_coefficients(other, 10.0 * tolerance);
     }
 
     #[track_caller]

@@ -53,7 +53,7 @@ fn the_cohort_looks_like_genotypes_and_one_cause_explains_half() {
     assert_eq!(folder.lines("made.covar")[1].split('\t').count(), 14);
     let y1: Vec<f64> =
         pheno[1..].iter().map(|line| line.split('\t').nth(2).unwrap().parse().unwrap()).collect();
-    let best = counts.iter().map(|x| correlation(x, &y1).powi(2)).fold(0.0, f64::max);
+    let best = crate::reference::largest(counts.iter().map(|x| correlation(x, &y1).powi(2)));
     assert!((0.35..0.55).contains(&best), "{best}");
 }
 
