@@ -6,12 +6,12 @@ use std::sync::atomic::{AtomicBool, AtomicIsize, Ordering::Relaxed};
 
 use clap::Parser;
 
-use crate::cli::cohort::CohortArgs;
 use crate::cohort::{self, Cohort, Request};
 use crate::formats::table::Table;
 use crate::path::{self, Checkpoint, Control, Folds, Lambdas, Options};
 use crate::scan::MAX_STEPS;
 use crate::sources::{Input, Opener};
+use crate::study::options::CohortOptions;
 use crate::{
     Genotypes, Matrix, Model, Response, Result, Role, Scoring, SlopeWeights, Step, report,
 };
@@ -53,7 +53,7 @@ impl Tables {
         #[command(no_binary_name = true)]
         struct Command {
             #[command(flatten)]
-            args: CohortArgs,
+            args: CohortOptions,
         }
         let words = flags.split(' ').map(|word| word.replace('@', &stem.to_string_lossy()));
         Self(Command::parse_from(words).args.resolve().expect("the flags go together"))
@@ -76,7 +76,7 @@ pub fn score(model: &Model, genotypes: &Genotypes, stem: &Path) -> Result<()> {
     for (scores, path) in all_scores.iter().zip(model.paths()) {
         scores.prediction(&covariates)?;
         for response in responses.iter().flatten().filter(|response| response.name == path.name) {
-            scores.evaluate(path, response, Some(&covariates))?;
+            scores.evaluate(model, response, Some(&covariates))?;
         }
     }
     model.adaptive_factors(&model.paths()[0].name, genotypes).map(drop)
@@ -136,7 +136,7 @@ impl Resumable {
         let control = Control { checkpoint: Some(&checkpoint(file)), ..Control::default() };
         let paths = path::run(genotypes, &self.responses, &self.options, &control)?.paths;
         let model = Model::new(paths.into_iter().collect::<Result<_>>()?, genotypes)?;
-        report::write_folder(&model, out, Default::default)
+        report::write_folder(&model, out, Default::default).map(drop)
     }
 }
 

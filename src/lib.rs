@@ -5,8 +5,8 @@
 //! matrix may be far larger than the memory. Every [`Step`] carries a certificate,
 //! [`kkt`](Step::kkt): a bound, over every column, on its violation of the optimality conditions.
 //!
-//! This is the library behind the `riata` command, which also reads phenotype and covariate tables,
-//! resumes stopped runs and writes a report.
+//! [`Fit`] fits a matrix to values that a program already holds. [`study`] does all that the `riata`
+//! command does: it joins tables by ID, resumes stopped runs and writes a report.
 //!
 //! # Example
 //!
@@ -39,6 +39,7 @@
 //!
 //! | To | Use |
 //! |---|---|
+//! | Go from files and tables to an output folder, as the command does | [`study`] |
 //! | Read BED, PGEN or Parquet files | [`Genotypes`] |
 //! | Fit data in memory, or from a source of your own | [`DenseMatrix`], [`SparseMatrix`], [`Concat`], the [`Matrix`] trait |
 //! | Give a trait and its family, and unpenalized terms | [`Response`], [`Covariates`] |
@@ -85,6 +86,7 @@ mod screen;
 mod simulate;
 mod solver;
 mod sources;
+pub mod study;
 
 pub use error::{Error, Result};
 pub use family::{Accuracy, Family, Response, Survival, Ties};

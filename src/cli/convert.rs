@@ -4,14 +4,14 @@ use clap::Args;
 
 use super::output::OutputArgs;
 use super::progress::Progress;
-use super::variants::VariantArgs;
+use crate::study::options::GenotypeOptions;
 use crate::{Matrix, Result, sources};
 
 #[derive(Args)]
 #[command(after_help = "Example:\n  riata convert --pfile chr1 chr2 --out cohort.parquet")]
 pub(crate) struct ConvertArgs {
     #[command(flatten)]
-    variants: VariantArgs,
+    pub(super) variants: GenotypeOptions,
 
     #[command(flatten)]
     output: OutputArgs,

@@ -4,7 +4,9 @@ use clap::{Args, ValueEnum};
 
 use super::model::ModelArgs;
 use super::output::OutputArgs;
-use crate::{Export, ExportFormat, Result};
+use crate::error::Result;
+use crate::model::{Export, ExportFormat};
+use crate::study::options::StepOptions;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -17,6 +19,9 @@ Examples:
 pub(super) struct ExportArgs {
     #[command(flatten)]
     model: ModelArgs,
+
+    #[command(flatten)]
+    part: StepOptions,
 
     /// One response or class of a trait that has several
     #[arg(long, value_name = "NAME", help_heading = "Model")]
@@ -47,8 +52,8 @@ pub(super) fn run(args: ExportArgs) -> Result<()> {
         Format::Plink => ExportFormat::Plink,
         Format::PgsCatalog => ExportFormat::PgsCatalog,
     });
-    export.name = args.model.name.clone();
-    export.step = args.model.step;
+    export.name = args.part.trait_name;
+    export.step = args.part.step;
     export.response = args.response;
     export.genome_build = args.genome_build;
     args.model.load()?.export(&export, out)

@@ -1,10 +1,8 @@
 //! The command line: flags, progress and messages. Not part of the library's API.
 
 mod bus_error;
-pub(crate) mod cohort;
 mod convert;
 mod export;
-mod filters;
 mod fit;
 mod log;
 mod model;
@@ -12,21 +10,19 @@ mod output;
 mod precision;
 mod predict;
 mod progress;
-mod resources;
+mod ranks;
+mod signals;
 mod simulate;
 mod summary;
 mod tips;
-mod variants;
 
-use std::io::Write;
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
-use crate::{Error, Result};
-
-/// `EX_TEMPFAIL`: the same command with `--resume` carries on.
-const EXIT_INTERRUPTED: u8 = 75;
+use self::signals::{EXIT_INTERRUPTED, cleaning_up_on_signal};
+use crate::error::{Error, Result};
+use crate::report::words::harmless;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -69,37 +65,44 @@ enum Command {
 /// Runs the command named by the process's arguments.
 pub fn main() -> ExitCode {
     crate::formats::contained::silence_contained_panics();
-    let cli = Cli::try_parse().unwrap_or_else(|error| tips::for_unknown_flag(error).exit());
-    match run(cli.command) {
+    let command = parse().unwrap_or_else(|error| tips::for_unknown_flag(error).exit());
+    match run(command) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
-            log::print(&log::harmless(&format!("error: {error}")));
+            progress::print_above(&harmless(&format!("error: {error:#}")));
             ExitCode::from(exit_code(&error))
         }
     }
 }
 
+fn parse() -> Result<Command, clap::Error> {
+    let matches = Cli::command().try_get_matches()?;
+    let mut command = Cli::from_arg_matches(&matches)?.command;
+    let genotypes = match &mut command {
+        Command::Fit(args) => &mut args.options.genotypes,
+        Command::Predict(args) => &mut args.options.genotypes,
+        Command::Convert(args) => &mut args.variants,
+        Command::Precision(args) => &mut args.genotypes,
+        _ => return Ok(command),
+    };
+    genotypes.order_as_typed(matches.subcommand().expect("there is a command").1);
+    Ok(command)
+}
+
 fn run(command: Command) -> Result<()> {
+    bus_error::explain_truncated_files();
     match command {
         Command::Fit(args) => fit::run(&args),
-        Command::Predict(args) => predict::run(&args),
-        Command::Export(args) => export::run(args),
-        Command::Convert(args) => convert::run(&args),
-        Command::Precision(args) => precision::run(&args),
-        Command::Simulate(args) => simulate::run(&args),
+        Command::Predict(args) => cleaning_up_on_signal(|| predict::run(&args)),
+        Command::Export(args) => cleaning_up_on_signal(|| export::run(args)),
+        Command::Convert(args) => cleaning_up_on_signal(|| convert::run(&args)),
+        Command::Precision(args) => cleaning_up_on_signal(|| precision::run(&args)),
+        Command::Simulate(args) => cleaning_up_on_signal(|| simulate::run(&args)),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "riata", &mut script);
-            to_stdout(&script)
+            output::to_stdout(&script)
         }
-    }
-}
-
-/// A reader that has seen enough, as `head` has, is no failure.
-fn to_stdout(bytes: &[u8]) -> Result<()> {
-    match std::io::stdout().write_all(bytes) {
-        Err(error) if error.kind() == std::io::ErrorKind::BrokenPipe => Ok(()),
-        outcome => outcome.map_err(Error::io("standard output".as_ref())),
     }
 }
 

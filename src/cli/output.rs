@@ -1,11 +1,13 @@
-//! The flags of a command that writes one file.
+//! Where a command writes: to one file, with the flags for that, or to standard output.
 
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
 
 use super::log;
-use crate::{Error, Result};
+use crate::error::{Error, Result};
+use crate::study::refuse_to_replace;
 
 #[derive(Args)]
 #[command(next_help_heading = "Output")]
@@ -42,14 +44,14 @@ impl OutputArgs {
 
     /// Refuses, even with `--force`, to replace a file that the command reads.
     pub(super) fn spare(&self, inputs: impl IntoIterator<Item = PathBuf>) -> Result<()> {
-        if inputs.into_iter().any(|input| is_same_file(&self.out, &input)) {
-            return Err(Error::file(&self.out, "this is also an input; choose another --out"));
-        }
-        Ok(())
+        refuse_to_replace(&self.out, inputs)
     }
 }
 
-/// Whether two names lead to one file that exists.
-pub(super) fn is_same_file(a: &Path, b: &Path) -> bool {
-    a.canonicalize().is_ok_and(|a| b.canonicalize().is_ok_and(|b| a == b))
+/// A reader that has seen enough, as `head` has, is no failure.
+pub(super) fn to_stdout(bytes: &[u8]) -> Result<()> {
+    match std::io::stdout().write_all(bytes) {
+        Err(error) if error.kind() == std::io::ErrorKind::BrokenPipe => Ok(()),
+        outcome => outcome.map_err(Error::io("standard output".as_ref())),
+    }
 }

@@ -4,16 +4,15 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::filters::{SampleFilterArgs, VariantFilterArgs};
 use super::log;
 use super::progress::Progress;
-use super::resources::{MemoryArgs, ThreadArgs};
-use super::variants::VariantArgs;
 use crate::machine::{self, format_size};
 use crate::model::folder::MODEL_FILE;
 use crate::path::Lambdas;
 use crate::precision::output::{self, MATRICES_FILE, PATH_FILE, VARIANTS_FILE};
 use crate::precision::{self, GraphicalLasso};
+use crate::study::options::machine::{memory, thread_count, threads};
+use crate::study::options::{GenotypeOptions, SampleOptions, VariantOptions};
 use crate::{Error, Genotypes, Matrix, Result};
 
 /// The memory for the writer's buffers and for each thread's matrix products.
@@ -25,17 +24,20 @@ const THREAD_BYTES: usize = 4 << 20;
     riata precision --bfile cohort --chr 6 --from-bp 29000000 --to-bp 30000000 --out ld")]
 pub(crate) struct PrecisionArgs {
     #[command(flatten)]
-    genotypes: VariantArgs,
+    pub(super) genotypes: GenotypeOptions,
     #[command(flatten)]
-    variant_filter: VariantFilterArgs,
+    variant_filter: VariantOptions,
     #[command(flatten)]
-    sample_filter: SampleFilterArgs,
+    sample_filter: SampleOptions,
     #[command(flatten)]
     grid: Grid,
-    #[command(flatten)]
-    threads: ThreadArgs,
-    #[command(flatten)]
-    memory: MemoryArgs,
+
+    /// The number of threads [default: the CPUs that the job was granted]
+    #[arg(long, value_name = "N", value_parser = thread_count(), help_heading = "Machine")]
+    threads: Option<usize>,
+    /// The most memory to use, as 8G or in MiB [default: 80% of what the job was granted]
+    #[arg(long, value_name = "SIZE", value_parser = machine::parse_size, help_heading = "Machine")]
+    memory: Option<u64>,
 
     /// The folder for the result
     #[arg(long, value_name = "DIR", help_heading = "Output")]
@@ -77,7 +79,7 @@ fn share(text: &str) -> Result<f64, &'static str> {
 pub(crate) fn run(args: &PrecisionArgs) -> Result<()> {
     log::install(args.quiet);
     args.check_folder()?;
-    args.threads.start()?;
+    machine::start_threads(threads(args.threads)?.value)?;
     machine::on_threads(None, || args.estimate())
 }
 
@@ -95,7 +97,7 @@ impl PrecisionArgs {
     }
 
     fn check_memory(&self, genotypes: &Genotypes, columns: &[usize]) -> Result<()> {
-        let budget = self.memory.budget().value;
+        let budget = memory(self.memory).value;
         let buffers = WRITER_BYTES + THREAD_BYTES * rayon::current_num_threads();
         let fixed = machine::resident_bytes().unwrap_or(0) + buffers as u64;
         let needed = |count: usize| {

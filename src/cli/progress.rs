@@ -1,12 +1,12 @@
 //! Progress: a bar on a terminal, and a plain line now and then in a batch log.
 
-use std::io::IsTerminal;
+use std::io::{IsTerminal, Write};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::log;
+use crate::report::words::harmless;
 
 /// The bar on the screen, which the log has to step around.
 static BAR: Mutex<Option<ProgressBar>> = Mutex::new(None);
@@ -15,8 +15,9 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Runs `print` with the bar, if there is one, off the screen.
-pub(super) fn without_bar<T>(print: impl FnOnce() -> T) -> T {
+/// Prints a line above any bar. A closed standard error must not end a fit, so errors pass.
+pub(super) fn print_above(line: &str) {
+    let print = || _ = std::io::stderr().write_all(format!("{line}\n").as_bytes());
     match lock(&BAR).as_ref() {
         Some(bar) => bar.suspend(print),
         None => print(),
@@ -50,7 +51,7 @@ impl Progress {
                 let bar = lock(&BAR).get_or_insert_with(new_bar).clone();
                 bar.set_length(total as u64);
                 bar.set_position(done as u64);
-                bar.set_message(log::harmless(message));
+                bar.set_message(harmless(message));
             }
             Style::Lines { start, pace } => {
                 if lock(pace).is_due(start.elapsed()) {

@@ -2,7 +2,6 @@
 
 use std::path::Path as FilePath;
 
-use super::log;
 use crate::Path;
 use crate::model::folder::{COEFFICIENTS_FILE, MODEL_FILE, PATH_FILE, REPORT_FILE, RUN_FILE};
 use crate::model::{FailedTrait, Model, default_step};
@@ -23,7 +22,7 @@ pub(crate) fn summary(model: &Model, dir: &FilePath) -> String {
             shell_word(&dir.to_string_lossy())
         ),
     ]);
-    lines.iter().map(|line| log::harmless(line) + "\n").collect()
+    lines.iter().map(|line| words::harmless(line) + "\n").collect()
 }
 
 fn result(path: &Path) -> Vec<String> {

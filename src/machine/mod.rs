@@ -1,13 +1,15 @@
 //! What the job was granted, and what the process uses.
 
 mod cgroup;
+mod host;
+mod launcher;
 mod process;
 mod size;
 
 use std::fs;
 use std::num::NonZero;
-use std::path::Path;
 
+use self::host::Host;
 pub(crate) use self::process::{on_threads, return_freed_memory, start_threads, tune_allocator};
 pub(crate) use self::size::{format_size, parse_size};
 
@@ -36,6 +38,22 @@ pub(crate) fn memory() -> Grant<u64> {
     Host::this().memory()
 }
 
+/// The number of processes that mpirun or srun started together with this one.
+pub(crate) fn launched() -> usize {
+    Host::this().launched() as usize
+}
+
+/// The CPUs of a rank that mpirun has bound to fewer than the job allows it.
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) struct Binding {
+    pub(crate) bound: usize,
+    pub(crate) unbound: usize,
+}
+
+pub(crate) fn binding() -> Option<Binding> {
+    Host::this().binding()
+}
+
 /// The process's resident size, mapped file pages included, where the system tells it.
 pub(crate) fn resident_bytes() -> Option<u64> {
     Host::this().kibibytes("proc/self/status", "VmRSS")
@@ -46,37 +64,32 @@ pub(crate) fn peak_resident_bytes() -> Option<u64> {
     Host::this().kibibytes("proc/self/status", "VmHWM")
 }
 
-/// A file system and an environment, which tests replace.
-struct Host<'a> {
-    root: &'a Path,
-    variable: &'a dyn Fn(&str) -> Option<String>,
-}
-
 impl Host<'_> {
-    fn this() -> Self {
-        Host { root: Path::new("/"), variable: &|name| std::env::var(name).ok() }
-    }
-
     fn threads(&self) -> Grant<usize> {
         let from_system = || std::thread::available_parallelism().map_or(1, NonZero::get);
-        let limits = [
-            self.slurm_cpus().map(|(cpus, name)| (cpus as usize, name)),
-            Some((self.affinity().unwrap_or_else(from_system), "the CPU affinity")),
-            cgroup::cpu_quota(self.root).map(|cpus| (cpus, "the cgroup's CPU quota")),
-        ];
-        let (value, origin) = least(limits);
+        let (value, origin) = self.cpus(self.affinity("self").unwrap_or_else(from_system));
         Grant { value, origin: origin.to_owned() }
+    }
+
+    fn cpus(&self, affinity: usize) -> (usize, &'static str) {
+        least([
+            self.slurm_cpus().map(|(cpus, name)| (cpus as usize, name)),
+            Some((affinity, "the CPU affinity")),
+            cgroup::cpu_quota(self.root).map(|cpus| (cpus, "the cgroup's CPU quota")),
+        ])
+    }
+
+    fn binding(&self) -> Option<Binding> {
+        (self.variable)("OMPI_COMM_WORLD_SIZE")?;
+        // The first process of a node or a container is bound to none of its CPUs in particular.
+        let (bound, unbound) = (self.affinity("self")?, self.cpus(self.affinity("1")?).0);
+        (bound < unbound).then_some(Binding { bound, unbound })
     }
 
     fn memory(&self) -> Grant<u64> {
         let ram = self.kibibytes("proc/meminfo", "MemTotal").map(|bytes| (bytes, "RAM"));
-        let per_cpu = self.slurm("SLURM_MEM_PER_CPU").map(|(mebibytes, name)| {
-            let cpus = self.slurm("SLURM_CPUS_ON_NODE").or_else(|| self.slurm_cpus());
-            (mebibytes.saturating_mul(cpus.map_or(1, |(cpus, _)| cpus)), name)
-        });
-        let slurm = self.slurm("SLURM_MEM_PER_NODE").or(per_cpu);
         let (limit, origin) = least([
-            slurm.map(|(mebibytes, name)| (mebibytes.saturating_mul(1 << 20), name)),
+            self.slurm_mebibytes().map(|(size, name)| (size.saturating_mul(1 << 20), name)),
             ram.or(Some((ASSUMED_MEMORY, "RAM, assumed"))),
             cgroup::memory_limit(self.root).map(|bytes| (bytes, "the cgroup's limit")),
         ]);
@@ -89,46 +102,16 @@ impl Host<'_> {
         Grant { value: mebibytes << 20, origin }
     }
 
-    fn slurm_cpus(&self) -> Option<(u64, &'static str)> {
-        self.slurm("SLURM_CPUS_PER_TASK").or_else(|| {
-            let (cpus, name) = self.slurm("SLURM_CPUS_ON_NODE")?;
-            Some(((cpus / self.ranks_on_node()).max(1), name))
-        })
-    }
-
-    /// How many processes the launcher started on this node. They share its limits.
-    fn ranks_on_node(&self) -> u64 {
-        let names = ["OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS", "SLURM_STEP_TASKS_PER_NODE"];
-        // Slurm writes "4(x2),3", where the first count is the largest.
-        let count = |name| (self.variable)(name)?.split(['(', ',']).next()?.parse().ok();
-        names.into_iter().find_map(count).map_or(1, NonZero::get)
-    }
-
-    /// A variable's number and its name. Slurm writes 0 for no limit.
-    fn slurm(&self, name: &'static str) -> Option<(u64, &'static str)> {
-        let number: NonZero<u64> = (self.variable)(name)?.trim().parse().ok()?;
-        Some((number.get(), name))
-    }
-
-    /// The CPUs that the process may run on, up to its share of the node's. The mask can name CPUs
-    /// that are not online.
-    fn affinity(&self) -> Option<usize> {
-        let allowed = cpu_list(&self.entry("proc/self/status", "Cpus_allowed_list")?)?;
+    /// The CPUs that a `process` may run on, up to a rank's share of the node's. The mask can name
+    /// CPUs that are not online.
+    fn affinity(&self, process: &str) -> Option<usize> {
+        let status = format!("proc/{process}/status");
+        let allowed = cpu_list(&self.entry(&status, "Cpus_allowed_list")?)?;
         let online = fs::read_to_string(self.root.join("sys/devices/system/cpu/online")).ok();
         let online = online.and_then(|list| cpu_list(&list));
         let is_online = |cpu: &&usize| online.as_ref().is_none_or(|online| online.contains(cpu));
         let share = online.as_ref().map_or(usize::MAX, Vec::len) / self.ranks_on_node() as usize;
         Some(allowed.iter().filter(is_online).count().min(share).max(1))
-    }
-
-    fn kibibytes(&self, file: &str, key: &str) -> Option<u64> {
-        Some(self.entry(file, key)?.strip_suffix("kB")?.trim().parse::<u64>().ok()? << 10)
-    }
-
-    fn entry(&self, file: &str, key: &str) -> Option<String> {
-        let text = fs::read_to_string(self.root.join(file)).ok()?;
-        let value = text.lines().find_map(|line| line.strip_prefix(key)?.strip_prefix(':'))?;
-        Some(value.trim().to_owned())
     }
 }
 
@@ -155,10 +138,16 @@ mod tests {
 
     /// What is granted on a node with 100 GiB and 16 CPUs, of which the process may use 10.
     fn granted(files: Pairs, variables: Pairs) -> (usize, u64, String) {
+        let (threads, memory) = on_node(files, variables, |host| (host.threads(), host.memory()));
+        (threads.value, memory.value >> 30, format!("{}; {}", threads.origin, memory.origin))
+    }
+
+    fn on_node<T>(files: Pairs, variables: Pairs, ask: fn(&Host) -> T) -> T {
         let root = tempfile::tempdir().unwrap();
         let node = [
             ("proc/meminfo", "MemTotal:       104857600 kB\nMemFree: 1 kB\n"),
             ("proc/self/status", "Cpus_allowed:\tff\nCpus_allowed_list:\t0-7,12,15-63\n"),
+            ("proc/1/status", "Cpus_allowed_list:\t0-63\n"),
             ("sys/devices/system/cpu/online", "0-15\n"),
         ];
         for (file, content) in node.iter().chain(files) {
@@ -167,9 +156,7 @@ mod tests {
             fs::write(path, content).unwrap();
         }
         let variable = |name: &str| Some(variables.iter().find(|v| v.0 == name)?.1.to_owned());
-        let host = Host { root: root.path(), variable: &variable };
-        let (threads, memory) = (host.threads(), host.memory());
-        (threads.value, memory.value >> 30, format!("{}; {}", threads.origin, memory.origin))
+        ask(&Host { root: root.path(), variable: &variable })
     }
 
     #[test]
@@ -225,6 +212,59 @@ mod tests {
         assert_eq!((threads, memory), (3, 20));
         assert_eq!(granted(&[], &[("SLURM_MEM_PER_NODE", "0")]).1, 80);
         assert_eq!(granted(&[], &[("OMPI_COMM_WORLD_LOCAL_SIZE", "4")]).0, 4);
+    }
+
+    #[test]
+    fn idle_hyperthreads_bring_no_memory() {
+        let job = [
+            ("SLURM_CPUS_PER_TASK", "4"),
+            ("SLURM_CPUS_ON_NODE", "8"),
+            ("SLURM_MEM_PER_CPU", "500"),
+        ];
+        let mebibytes =
+            |more: Pairs| on_node(&[], &[&job, more].concat(), |host| host.memory().value >> 20);
+        assert_eq!(mebibytes(&[("SLURM_STEP_TASKS_PER_NODE", "1")]), 1600);
+        assert_eq!(mebibytes(&[("SLURM_TASKS_PER_NODE", "2")]), 1600);
+        // The script of a job of two tasks has the memory of both, and each task of a step its own.
+        assert_eq!(mebibytes(&[("SLURM_NTASKS", "4"), ("SLURM_TASKS_PER_NODE", "2(x2)")]), 3200);
+        assert_eq!(mebibytes(&[("SLURM_STEP_TASKS_PER_NODE", "2")]), 1600);
+    }
+
+    #[test]
+    fn an_interactive_shell_has_the_whole_step_to_itself() {
+        let step = [
+            ("SLURM_STEP_NUM_TASKS", "8"),
+            ("SLURM_STEP_TASKS_PER_NODE", "8"),
+            ("PMI_SIZE", "8"),
+            ("SLURM_CPUS_PER_TASK", "1"),
+            ("SLURM_CPUS_ON_NODE", "8"),
+            ("SLURM_MEM_PER_CPU", "1280"),
+        ];
+        let share = |more: Pairs| {
+            let ask =
+                |host: &Host| (host.launched(), host.threads().value, host.memory().value >> 30);
+            on_node(&[], &[&step, more].concat(), ask)
+        };
+        let (terminal, own) = (("SLURM_PTY_PORT", "4000"), std::process::id().to_string());
+        assert_eq!(share(&[]), (8, 1, 1));
+        assert_eq!(share(&[terminal, ("SLURM_PROCID", "0"), ("SLURM_TASK_PID", "1")]), (1, 8, 8));
+        // What that shell launches in its turn inherits the variable.
+        assert_eq!(share(&[terminal, ("SLURM_PROCID", "3")]), (8, 1, 1));
+        assert_eq!(share(&[terminal, ("SLURM_TASK_PID", &own)]), (8, 1, 1));
+        let mpirun = [terminal, ("OMPI_COMM_WORLD_SIZE", "2"), ("OMPI_COMM_WORLD_LOCAL_SIZE", "2")];
+        assert_eq!(share(&mpirun), (2, 4, 4));
+    }
+
+    #[test]
+    fn a_rank_is_bound_if_it_has_fewer_cpus_than_its_share() {
+        let core = [("proc/self/status", "Cpus_allowed_list:\t0,8\n")];
+        let ranks =
+            |count| [("OMPI_COMM_WORLD_SIZE", count), ("OMPI_COMM_WORLD_LOCAL_SIZE", count)];
+        let binding = |variables: Pairs| on_node(&core, variables, |host| host.binding());
+        assert_eq!(binding(&ranks("2")), Some(Binding { bound: 2, unbound: 8 }));
+        assert_eq!(binding(&ranks("8")), None);
+        assert_eq!(binding(&[ranks("1")[0], ("SLURM_CPUS_ON_NODE", "2")]), None);
+        assert_eq!(binding(&[]), None);
     }
 
     #[test]

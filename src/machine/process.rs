@@ -23,8 +23,15 @@ pub(crate) fn on_threads<R: Send>(
     work: impl FnOnce() -> Result<R> + Send,
 ) -> Result<R> {
     let Some(threads) = threads else { return rayon::scope(|_| work()) };
+    // The new threads log to wherever this one does.
+    let log = tracing::dispatcher::get_default(Clone::clone);
     ThreadPoolBuilder::new()
         .num_threads(threads)
+        .spawn_handler(|thread| {
+            let log = log.clone();
+            let run = move || tracing::dispatcher::with_default(&log, || thread.run());
+            std::thread::Builder::new().spawn(run).map(drop)
+        })
         .build()
         .map_err(|error| no_threads(threads, &error))?
         .install(work)

@@ -1,23 +1,58 @@
 //! How well scores predict a cohort's own values of the trait.
 
-use super::{Coverage, Scores};
-use crate::{Accuracy, Covariates, Family, Path, Response, Result};
+use super::{Coverage, Model, Scores};
+use crate::error::Result;
+use crate::family::{Accuracy, Family, Response};
+use crate::path::{Covariates, Path, Step};
 
 /// One figure of accuracy.
-pub(crate) struct Measure {
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Measure {
+    /// The trait's name.
+    pub name: String,
     /// What was compared with the trait: `prediction`, `covariates` or `score`.
-    pub(crate) predictor: &'static str,
-    pub(crate) samples: usize,
-    pub(crate) metric: &'static str,
-    pub(crate) value: f64,
+    pub predictor: &'static str,
+    /// The number of samples that have both.
+    pub samples: usize,
+    /// `deviance`, `r2`, `auc`, `c_index`, `accuracy` or `squared_correlation`.
+    pub metric: &'static str,
+    /// The figure.
+    pub value: f64,
+}
+
+impl Model {
+    /// The covariates-only model of the samples that step `number` of `path` was fitted to.
+    fn baseline(&self, path: &Path, number: usize) -> Option<Step> {
+        let first = &path.steps[0];
+        if path.steps[number - 1].refit {
+            let mut stored = self.provenance.refit_baselines.iter();
+            if let Some(baseline) = stored.find(|baseline| baseline.name == path.name)
+                && baseline.intercepts.len() == first.intercepts.len()
+                && baseline.covariates.len() == first.covariates.len()
+            {
+                let (intercepts, covariates) =
+                    (baseline.intercepts.clone(), baseline.covariates.clone());
+                return Some(Step { intercepts, covariates, ..Step::default() });
+            }
+            if !first.refit {
+                tracing::warn!(
+                    "{}: the model was refitted with the validation samples, but holds the \
+                     covariates alone only as fitted without them, which flatters it a little.",
+                    path.name
+                );
+            }
+        }
+        first.effects.is_empty().then(|| first.clone())
+    }
 }
 
 impl Scores {
     /// The accuracy of the whole prediction and of the covariates alone, where there are
-    /// `covariates`, and that of the bare score. `path` is the one that was scored.
+    /// `covariates`, and that of the bare score. `model` is the one that was scored.
     pub(crate) fn evaluate(
         &self,
-        path: &Path,
+        model: &Model,
         response: &Response,
         covariates: Option<&Covariates>,
     ) -> Result<Vec<Measure>> {
@@ -26,8 +61,9 @@ impl Scores {
             let eta = self.linear_predictor(covariates)?;
             let rows = Rows::new(response, &eta);
             measures.extend(rows.measure("prediction", &eta));
-            if path.steps[0].effects.is_empty() {
-                let mut baseline = Scores::empty(path, 1, Coverage::default());
+            let path = model.path(Some(&self.name))?;
+            if let Some(step) = model.baseline(path, self.step) {
+                let mut baseline = Scores::empty(path, 1, &step, Coverage::default());
                 baseline.values = vec![0.0; eta.len()];
                 measures
                     .extend(rows.measure("covariates", &baseline.linear_predictor(covariates)?));
@@ -80,7 +116,13 @@ impl<'a> Rows<'a> {
         ]
         .into_iter()
         .filter_map(move |(metric, value)| {
-            Some(Measure { predictor, samples, metric, value: value? })
+            Some(Measure {
+                name: self.response.name.clone(),
+                predictor,
+                samples,
+                metric,
+                value: value?,
+            })
         })
     }
 
@@ -96,6 +138,7 @@ impl<'a> Rows<'a> {
         let y = &self.response.values;
         let value = covariance(score, y).powi(2) / (covariance(score, score) * covariance(y, y));
         let (metric, samples) = ("squared_correlation", self.indices().count());
-        value.is_finite().then_some(Measure { predictor: "score", samples, metric, value })
+        let name = self.response.name.clone();
+        value.is_finite().then_some(Measure { name, predictor: "score", samples, metric, value })
     }
 }

@@ -96,6 +96,21 @@ pub(super) fn load(dir: &FilePath) -> Result<Model> {
     Ok(Model { paths, variants, provenance: manifest.provenance })
 }
 
+/// Reads the folder of a finished fit, and checks that each of its files is whole.
+pub(crate) fn load_result(dir: &FilePath) -> Result<(Model, RunRecord)> {
+    let model = load(dir)?;
+    let [table, run, report] = [PATH_FILE, RUN_FILE, REPORT_FILE].map(|name| dir.join(name));
+    let read = |file: &FilePath| fs::read(file).map_err(Error::io(file));
+    if !path_table::lists(&model.paths, &read(&table)?) {
+        return Err(damaged(&table, "it does not have the steps that model.json has"));
+    }
+    if !read(&report)?.trim_ascii_end().ends_with(b"</html>") {
+        return Err(damaged(&report, "it is cut short"));
+    }
+    let run = serde_json::from_slice(&read(&run)?).map_err(|cause| damaged(&run, cause))?;
+    Ok((model, run))
+}
+
 fn read_manifest(dir: &FilePath, file: &FilePath) -> Result<Manifest> {
     let text = fs::read(file).map_err(|error| match error.kind() {
         ErrorKind::NotFound if dir.is_dir() => Error::file(

@@ -20,11 +20,11 @@ mod variants;
 use std::collections::HashSet;
 use std::path::Path as FilePath;
 
-pub(crate) use evaluate::Measure;
+pub use evaluate::Measure;
 pub use export::{Export, ExportFormat};
 pub use matching::Coverage;
 pub use predict::Scoring;
-pub(crate) use provenance::{FailedTrait, Provenance};
+pub(crate) use provenance::{Baseline, FailedTrait, Provenance};
 pub(crate) use run::RunRecord;
 pub use scores::Scores;
 
@@ -81,6 +81,11 @@ impl Model {
     /// The path of each trait.
     pub fn paths(&self) -> &[Path] {
         &self.paths
+    }
+
+    /// All that was warned of while [`study::fit`](crate::study::fit) or `riata fit` made the model.
+    pub fn warnings(&self) -> &[String] {
+        &self.provenance.warnings
     }
 
     /// The variant that `effect` is about, or `None` if the model does not use its column.

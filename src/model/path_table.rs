@@ -34,7 +34,7 @@ pub(super) fn write(paths: &[Path], out: impl Write) -> io::Result<()> {
     for path in paths {
         for (index, step) in path.steps.iter().enumerate() {
             let mut row = vec![
-                path.name.clone(),
+                tsv::name(&path.name),
                 (index + 1).to_string(),
                 tsv::number(step.lambda),
                 step.nonzero().to_string(),
@@ -51,4 +51,15 @@ pub(super) fn write(paths: &[Path], out: impl Write) -> io::Result<()> {
         }
     }
     table.flush()
+}
+
+/// Whether `table` is whole, and has a row for each step of `paths` with its number, lambda and size.
+pub(super) fn lists(paths: &[Path], table: &[u8]) -> bool {
+    let mut rows = csv::ReaderBuilder::new().delimiter(b'\t').from_reader(table).into_records();
+    let mut steps = paths.iter().flat_map(|path| (1..).zip(&path.steps));
+    let has_each_step = steps.all(|(number, step): (usize, _)| {
+        let expected = [number.to_string(), tsv::number(step.lambda), step.nonzero().to_string()];
+        rows.next().is_some_and(|row| row.is_ok_and(|row| row.iter().skip(1).take(3).eq(&expected)))
+    });
+    has_each_step && rows.next().is_none() && table.ends_with(b"\n")
 }

@@ -61,6 +61,16 @@ impl Model {
     /// recounted, and a strand flip is resolved unless the pair is A/T or C/G. Missing calls and
     /// absent variants take the training mean.
     pub fn predict(&self, cohort: &Genotypes, options: &Scoring) -> Result<Vec<Scores>> {
+        self.predict_while(cohort, options, &|| Ok(()))
+    }
+
+    /// [`Self::predict`], for as long as `may_go_on` does not fail.
+    pub(crate) fn predict_while(
+        &self,
+        cohort: &Genotypes,
+        options: &Scoring,
+        may_go_on: &dyn Fn() -> Result<()>,
+    ) -> Result<Vec<Scores>> {
         let least = options.min_weight_found;
         if !(0.0..=1.0).contains(&least) {
             return Err(Error::Usage(format!("--min-weight-found is {least}; give 0 to 1")));
@@ -88,10 +98,10 @@ impl Model {
                 )));
             }
             plan.add(path, step, &matches);
-            all_scores.push(Scores::empty(path, number, coverage));
+            all_scores.push(Scores::empty(path, number, step, coverage));
         }
 
-        let mut sums = plan.sum(cohort)?.into_iter();
+        let mut sums = plan.sum(cohort, may_go_on)?.into_iter();
         cohort.check_intact()?;
         for scores in &mut all_scores {
             scores.values = sums.by_ref().take(scores.responses.len().max(1)).flatten().collect();
@@ -136,12 +146,17 @@ impl Plan {
         }
     }
 
-    fn sum(mut self, cohort: &impl Matrix) -> Result<Vec<Vec<f64>>> {
+    fn sum(
+        mut self,
+        cohort: &impl Matrix,
+        may_go_on: &dyn Fn() -> Result<()>,
+    ) -> Result<Vec<Vec<f64>>> {
         self.terms.sort_by_key(|term| term.column);
         let variants: Vec<_> = self.terms.chunk_by(|a, b| a.column == b.column).collect();
         let mut sums: Vec<_> = self.constants.iter().map(|&c| vec![c; cohort.rows()]).collect();
         // One task a thread at a time bounds the partial sums that are in memory.
         for wave in variants.chunks(VARIANTS_PER_TASK * rayon::current_num_threads()) {
+            may_go_on()?;
             let tasks = wave.par_chunks(VARIANTS_PER_TASK);
             let parts = tasks.map(|task| partial_sums(task, sums.len(), cohort));
             for part in parts.collect::<Result<Vec<_>>>()? {

@@ -13,6 +13,10 @@ pub(crate) struct Provenance {
     pub(crate) trait_coding: Vec<TraitCoding>,
     pub(crate) accounting: Accounting,
     pub(crate) failed_traits: Vec<FailedTrait>,
+    #[serde(default)]
+    pub(crate) warnings: Vec<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) refit_baselines: Vec<Baseline>,
 }
 
 impl Provenance {
@@ -20,6 +24,14 @@ impl Provenance {
     pub(crate) fn has_traits_of_fam(&self) -> bool {
         self.options.get("pheno").is_none()
     }
+}
+
+/// A trait's model without variants, with its coefficients laid out as those of a step are.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Baseline {
+    pub(crate) name: String,
+    pub(crate) intercepts: Vec<f64>,
+    pub(crate) covariates: Vec<f64>,
 }
 
 /// A trait that was asked for, and has no path.

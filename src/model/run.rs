@@ -1,14 +1,17 @@
 //! `run.json`: what a fit cost. Nothing in it is needed to use the model.
 
 use std::collections::BTreeMap;
+use std::fmt;
 
-use serde::{Serialize, Serializer};
+use serde::de::{MapAccess, Visitor};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::manifest::FORMAT_VERSION;
 use crate::{Effort, Path};
 
 /// The resources that one run of `riata fit` took.
-#[derive(Clone, Debug, Default, Serialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub(crate) struct RunRecord {
     /// The scans over the whole matrix, the first included.
     pub(crate) passes: usize,
@@ -22,7 +25,7 @@ pub(crate) struct RunRecord {
     pub(crate) memory_budget_bytes: u64,
     pub(crate) peak_resident_bytes: Option<u64>,
     /// The phases in the order that they began. They do not overlap.
-    #[serde(serialize_with = "as_object")]
+    #[serde(serialize_with = "as_object", deserialize_with = "from_object")]
     pub(crate) seconds: Vec<(String, f64)>,
 }
 
@@ -54,4 +57,22 @@ struct StepEffort {
 
 fn as_object<S: Serializer>(pairs: &[(String, f64)], serializer: S) -> Result<S::Ok, S::Error> {
     serializer.collect_map(pairs.iter().map(|(phase, seconds)| (phase, seconds)))
+}
+
+/// A map would lose the order.
+fn from_object<'de, D: Deserializer<'de>>(input: D) -> Result<Vec<(String, f64)>, D::Error> {
+    struct Pairs;
+
+    impl<'de> Visitor<'de> for Pairs {
+        type Value = Vec<(String, f64)>;
+
+        fn expecting(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+            formatter.write_str("the seconds of each phase")
+        }
+
+        fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Self::Value, A::Error> {
+            std::iter::from_fn(|| map.next_entry().transpose()).collect()
+        }
+    }
+    input.deserialize_map(Pairs)
 }

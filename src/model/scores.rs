@@ -1,7 +1,7 @@
 //! A cohort's scores for one trait, and the predictions that follow from them.
 
 use super::Coverage;
-use crate::{Covariates, Error, Family, Path, Result};
+use crate::{Covariates, Error, Family, Path, Result, Step};
 
 /// The polygenic scores of a cohort for one trait.
 #[derive(Clone, Debug, PartialEq)]
@@ -26,14 +26,15 @@ pub struct Scores {
 
 impl Scores {
     /// Everything but the values.
-    pub(super) fn empty(path: &Path, number: usize, coverage: Coverage) -> Self {
-        let step = &path.steps[number - 1];
-        let covariates = (path.covariates.iter().enumerate())
-            .filter(|(_, name)| !path.dropped_covariates.contains(name))
-            .map(|(j, name)| {
-                let betas = step.covariates[j..].iter().step_by(path.covariates.len());
-                (name.clone(), betas.copied().collect())
-            });
+    pub(super) fn empty(path: &Path, number: usize, step: &Step, coverage: Coverage) -> Self {
+        let covariates = path.covariates.iter().enumerate().map(|(j, name)| {
+            let betas = step.covariates[j..].iter().step_by(path.covariates.len());
+            (name.clone(), betas.copied().collect::<Vec<_>>())
+        });
+        // A refit can use a covariate that was constant among the training samples.
+        let covariates = covariates.filter(|(name, betas)| {
+            !path.dropped_covariates.contains(name) || betas.iter().any(|&beta| beta != 0.0)
+        });
         Self {
             name: path.name.clone(),
             family: path.family,

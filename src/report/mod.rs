@@ -37,15 +37,16 @@ pub(crate) fn write_folder(
     model: &Model,
     dir: &Path,
     run: impl FnOnce() -> RunRecord,
-) -> Result<()> {
+) -> Result<RunRecord> {
     let folder = Unfinished::begin(model, dir)?;
     let run = run();
     folder.write_run(&run)?;
     folder.write_report(&render(model, &run))?;
-    folder.finish()
+    folder.finish()?;
+    Ok(run)
 }
 
-fn render(model: &Model, run: &RunRecord) -> String {
+pub(crate) fn render(model: &Model, run: &RunRecord) -> String {
     let title = match model.paths() {
         [only] => only.name.clone(),
         paths => words::counted(paths.len(), "trait"),
@@ -57,7 +58,7 @@ fn render(model: &Model, run: &RunRecord) -> String {
         html.text("p", concat!("A fit by riata ", env!("CARGO_PKG_VERSION")));
         html.text("h1", &title);
     });
-    overview::failures(&mut html, model);
+    overview::warnings(&mut html, model);
     match model.paths() {
         [only] => traits::section(&mut html, model, only),
         paths => {

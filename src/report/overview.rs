@@ -7,11 +7,24 @@ use super::words::{self, Comparison, count};
 use crate::Path;
 use crate::cohort::Tally;
 use crate::machine::format_size;
-use crate::model::{FailedTrait, Model, RunRecord, default_step};
+use crate::model::{Model, RunRecord, default_step};
 
-pub(super) fn failures(html: &mut Html, model: &Model) {
-    for FailedTrait { name, error } in &model.provenance.failed_traits {
-        html.text("p class=advice", format!("{name} was not fitted: {error}"));
+/// Any further warnings start folded.
+const OPEN_WARNINGS: usize = 10;
+
+pub(super) fn warnings(html: &mut Html, model: &Model) {
+    let list = |html: &mut Html, warnings: &[String]| {
+        for warning in warnings {
+            html.text("p class=advice", format!("Warning: {warning}"));
+        }
+    };
+    let (open, folded) = model.warnings().split_at(model.warnings().len().min(OPEN_WARNINGS));
+    list(html, open);
+    if !folded.is_empty() {
+        html.within("details", |html| {
+            html.text("summary", words::counted(folded.len(), "more warning"));
+            list(html, folded);
+        });
     }
 }
 

@@ -33,6 +33,19 @@ pub(super) fn shortened(text: &str, limit: usize) -> String {
     }
 }
 
+/// Spells out the characters with which a name from a file could command a terminal, forge a line
+/// of the log, or reorder the text around it.
+pub(crate) fn harmless(text: &str) -> String {
+    let mut safe = String::with_capacity(text.len());
+    for c in text.chars() {
+        match c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}') {
+            true => safe.extend(c.escape_default()),
+            false => safe.push(c),
+        }
+    }
+    safe
+}
+
 pub(crate) fn family(family: Family) -> &'static str {
     match family {
         Family::Gaussian => "Gaussian",

@@ -1,27 +1,50 @@
 //! The ranks' network, over MPI.
 
+use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
+use mpi::Threading;
 use mpi::environment::Universe;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, CommunicatorCollectives, Destination, Root, Source};
 
 use super::Network;
+use crate::error::{Error, Result};
 
 /// MPI counts in 32 bits, so long messages go in pieces.
 const PIECE: usize = 1 << 30;
 
-/// The world of an MPI job. Dropping it waits for the other ranks.
+/// The world of an MPI job.
 pub(crate) struct Mpi {
-    _universe: Universe,
+    universe: Mutex<Option<Universe>>,
 }
 
 impl Mpi {
     /// Joins the job that a launcher started, if one did.
-    pub(crate) fn join() -> Option<Self> {
+    pub(crate) fn join() -> Result<Option<Self>> {
         // Calls come from the threads of a pool, though never from two at once.
-        mpi::initialize_with_threading(mpi::Threading::Serialized)
-            .map(|(universe, _)| Self { _universe: universe })
+        let Some((universe, granted)) = mpi::initialize_with_threading(Threading::Serialized)
+        else {
+            return Ok(None);
+        };
+        check_threading(granted)?;
+        Ok(Some(Self { universe: Mutex::new(Some(universe)) }))
+    }
+
+    /// Leaves the job, which waits for the other ranks. It is for the thread that joined, and the
+    /// network must not be used after it. Dropping does the same.
+    pub(crate) fn finalize(&self) {
+        self.universe.lock().unwrap_or_else(PoisonError::into_inner).take();
+    }
+}
+
+fn check_threading(granted: Threading) -> Result<()> {
+    match granted {
+        Threading::Serialized | Threading::Multiple => Ok(()),
+        _ => Err(Error::Data(format!(
+            "this MPI library grants the thread level {granted:?}, and riata needs Serialized; \
+             build riata against one with thread support, or run one process"
+        ))),
     }
 }
 
@@ -70,5 +93,17 @@ impl Network for Mpi {
             message
         };
         (1..world.size()).map(receive).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_library_that_allows_calls_from_one_thread_only_is_refused() {
+        use Threading::*;
+        let allowed = [Single, Funneled, Serialized, Multiple].map(|l| check_threading(l).is_ok());
+        assert_eq!(allowed, [false, false, true, true]);
     }
 }

@@ -5,7 +5,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// The modules from the bottom up. Each may use `error`, and those in the rows above its own.
-const LAYERS: [&[&str]; 10] = [
+const LAYERS: [&[&str]; 11] = [
     &["kernel", "formats", "machine", "family", "penalty"],
     &["matrix", "simulate"],
     &["sources", "solver", "scan"],
@@ -15,6 +15,7 @@ const LAYERS: [&[&str]; 10] = [
     &["model"],
     &["report"],
     &["precision"],
+    &["study"],
     &["cli"],
 ];
 

@@ -11,7 +11,7 @@ use clap::Parser;
 use tempfile::TempDir;
 
 use super::*;
-use crate::cli::cohort::CohortArgs;
+use crate::study::options::CohortOptions;
 
 const IIDS: [&str; 6] = ["a", "007", "1e5", "-3", "e", "f"];
 const FAM: &str =
@@ -54,7 +54,7 @@ impl Study {
         #[command(no_binary_name = true)]
         struct Command {
             #[command(flatten)]
-            args: CohortArgs,
+            args: CohortOptions,
         }
         let word = |word: &str| word.strip_prefix('@').map_or(word.into(), |name| self.path(name));
         let command = Command::try_parse_from(flags.split_whitespace().map(word)).unwrap();
@@ -72,7 +72,7 @@ impl Study {
 
     #[track_caller]
     fn refuses(&self, flags: &str, phrases: &[&str]) {
-        let error = self.response(flags).unwrap_err().to_string();
+        let error = format!("{:#}", self.response(flags).unwrap_err());
         assert!(phrases.iter().all(|phrase| error.contains(phrase)), "{error}");
     }
 }

@@ -63,7 +63,8 @@ fn absent_variants_take_the_training_mean() {
 
     let fixture = Fixture::new();
     let strict = Scoring::new().trait_name("height").step(3);
-    let error = fixture.model.predict(&fixture.cohort(&sites), &strict).unwrap_err().to_string();
+    let error =
+        format!("{:#}", fixture.model.predict(&fixture.cohort(&sites), &strict).unwrap_err());
     assert!(error.contains("55.6%") && error.contains("--min-weight-found"), "{error}");
 }
 
@@ -154,7 +155,7 @@ fn exports_hold_the_weights_of_one_step() {
         (plink.trait_name("height").step(4), "its steps are 1 to 3"),
         (catalog.trait_name(AWKWARD), "--response x or y or z"),
     ] {
-        let error = export(options).unwrap_err().to_string();
+        let error = format!("{:#}", export(options).unwrap_err());
         assert!(error.contains(expected), "{error}");
     }
 }

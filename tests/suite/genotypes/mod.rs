@@ -84,7 +84,7 @@ fn assert_mentions(text: &str, parts: &[&str]) {
 
 #[track_caller]
 fn assert_refused<T>(result: riata::Result<T>, parts: &[&str]) {
-    assert_mentions(&result.err().expect("this must be refused").to_string(), parts);
+    assert_mentions(&format!("{:#}", result.err().expect("this must be refused")), parts);
 }
 
 /// A scratch folder with a copy of every fixture.

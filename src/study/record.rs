@@ -1,13 +1,22 @@
 //! What a finished fit says of itself, in the log and in `run.json`.
 
 use crate::kernel::Kernel;
+use crate::machine;
 use crate::model::RunRecord;
-use crate::path::{Options, Work};
-use crate::{Genotypes, Path, machine};
+use crate::path::{Options, Path, StopReason, Work};
+use crate::report::words::counted;
+use crate::sources::Genotypes;
 
-/// Logs what became of a trait's covariates and variants.
-pub(super) fn log_columns(path: &Path) {
+/// Logs what became of a trait's path, covariates and variants.
+pub(super) fn log_outcome(path: &Path) {
     let (name, columns) = (&path.name, path.columns);
+    if path.stop_reason == StopReason::NoConvergence {
+        tracing::warn!(
+            "{name}: the path ends early (no_convergence), after {}, because the next could not \
+             be solved to --tol. The steps that are written are certified.",
+            counted(path.steps.len(), "step")
+        );
+    }
     if !path.dropped_covariates.is_empty() {
         let dropped = path.dropped_covariates.join(", ");
         tracing::warn!(

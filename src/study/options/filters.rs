@@ -1,36 +1,41 @@
-//! The flags that choose variants and samples.
+//! The options that choose variants and samples.
 
 use std::path::PathBuf;
 
 use clap::Args;
+use serde::Serialize;
 
 use crate::cohort::{Region, SampleFilter, VariantFilter};
 
-#[derive(Args, Debug)]
+/// The variants to use, by ID and by place.
+#[derive(Args, Clone, Debug, Serialize)]
 #[command(next_help_heading = "Variants")]
-pub(super) struct VariantFilterArgs {
+#[non_exhaustive]
+pub struct VariantOptions {
     /// Use only the variants whose IDs these files list
     #[arg(long, value_name = "FILE", num_args = 1..)]
-    extract: Vec<PathBuf>,
+    #[serde(skip)]
+    pub extract: Vec<PathBuf>,
     /// Leave out the variants whose IDs these files list
     #[arg(long, value_name = "FILE", num_args = 1..)]
-    exclude: Vec<PathBuf>,
+    #[serde(skip)]
+    pub exclude: Vec<PathBuf>,
     /// Use only these chromosomes, such as 6 or 1-22,X
     #[arg(long, value_name = "A,B", num_args = 1.., value_delimiter = ',')]
-    chr: Vec<String>,
+    pub chr: Vec<String>,
     /// Leave out these chromosomes
     #[arg(long, value_name = "A,B", num_args = 1.., value_delimiter = ',')]
-    not_chr: Vec<String>,
+    pub not_chr: Vec<String>,
     /// The first position to use, on a single --chr
     #[arg(long, value_name = "POS", requires = "chr")]
-    from_bp: Option<i64>,
+    pub from_bp: Option<i64>,
     /// The last position to use
     #[arg(long, value_name = "POS", requires = "chr")]
-    to_bp: Option<i64>,
+    pub to_bp: Option<i64>,
 }
 
-impl VariantFilterArgs {
-    pub(super) fn resolve(&self) -> VariantFilter {
+impl VariantOptions {
+    pub(crate) fn resolve(&self) -> VariantFilter {
         let Self { from_bp, to_bp, .. } = *self;
         VariantFilter {
             extract: self.extract.clone(),
@@ -40,23 +45,27 @@ impl VariantFilterArgs {
     }
 }
 
-#[derive(Args, Debug)]
+/// The samples to use.
+#[derive(Args, Clone, Debug, Serialize)]
 #[command(next_help_heading = "Samples")]
-pub(super) struct SampleFilterArgs {
+#[non_exhaustive]
+pub struct SampleOptions {
     /// Use only the samples that these files list, as FID and IID or as IID
     #[arg(long, value_name = "FILE", num_args = 1..)]
-    keep: Vec<PathBuf>,
+    #[serde(skip)]
+    pub keep: Vec<PathBuf>,
     /// Leave out the samples that these files list
     #[arg(long, value_name = "FILE", num_args = 1..)]
-    remove: Vec<PathBuf>,
+    #[serde(skip)]
+    pub remove: Vec<PathBuf>,
 }
 
-impl SampleFilterArgs {
-    pub(super) fn resolve(&self) -> SampleFilter {
+impl SampleOptions {
+    pub(crate) fn resolve(&self) -> SampleFilter {
         SampleFilter { keep: self.keep.clone(), remove: self.remove.clone() }
     }
 
-    pub(super) fn files(&self) -> impl Iterator<Item = &PathBuf> {
+    pub(crate) fn files(&self) -> impl Iterator<Item = &PathBuf> {
         self.keep.iter().chain(&self.remove)
     }
 }

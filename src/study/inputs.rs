@@ -1,13 +1,15 @@
 //! Reading what a fit is given.
 
-use serde_json::Value;
-
-use super::flags::FitArgs;
 use super::identity;
+use super::options::FitOptions;
 use crate::cohort::{self, Request};
-use crate::model::{FailedTrait, Provenance};
+use crate::error::{Error, Result};
+use crate::family::Response;
+use crate::machine;
+use crate::matrix::Matrix;
+use crate::model::{FailedTrait, Model, Provenance};
 use crate::path::{Folds, Options};
-use crate::{Error, Genotypes, Matrix, Model, Response, Result, machine};
+use crate::sources::Genotypes;
 
 pub(super) struct Inputs {
     pub(super) genotypes: Genotypes,
@@ -18,19 +20,17 @@ pub(super) struct Inputs {
 
 impl Inputs {
     /// Opens the genotypes, joins the tables to them, and completes `options` with what those hold.
-    pub(super) fn read(args: &FitArgs, request: &Request, mut options: Options) -> Result<Self> {
+    pub(super) fn read(args: &FitOptions, request: &Request, mut options: Options) -> Result<Self> {
         let genotypes = args.genotypes.open()?;
-        let (cohort, described) = rayon::join(
-            || cohort::load(request, &genotypes),
-            || identity::describe(args, request, &genotypes),
-        );
-        let (cohort, described): (_, Value) = (cohort?, described?);
+        let cohort = cohort::load(request, &genotypes)?;
+        // A pipe is known only once it has been read.
+        let described = identity::describe(args, request, &genotypes)?;
         (options.covariates, options.columns, options.roles) =
             (cohort.covariates, cohort.columns, cohort.roles);
         (options.groups, options.penalty_factors) = (cohort.groups, cohort.penalty_factors);
         if let Some(folds) = cohort.folds {
             let count = folds.iter().flatten().max().map_or(0, |last| last + 1);
-            if let Some(asked) = args.model.fold_count().filter(|&asked| asked != count) {
+            if let Some(asked) = args.model.cv.filter(|&asked| asked != count) {
                 return Err(Error::Usage(format!(
                     "--cv is {asked}, and the column of --fold-name has {count} folds; leave out --cv"
                 )));
@@ -43,7 +43,7 @@ impl Inputs {
             covariate_coding: cohort.covariate_coding,
             trait_coding: cohort.trait_coding,
             accounting: cohort.accounting,
-            failed_traits: Vec::new(),
+            ..Provenance::default()
         };
         let responses = keep_usable(cohort.traits, &mut provenance)?;
         responses.iter().try_for_each(|response| options.check_family(response.family))?;
@@ -54,8 +54,16 @@ impl Inputs {
                         .into(),
                 ));
             };
-            options.penalty_factors =
-                Some(Model::load(dir)?.adaptive_factors(&response.name, &genotypes)?);
+            let first = Model::load(dir)?;
+            options.penalty_factors = Some(first.adaptive_factors(&response.name, &genotypes)?);
+            if options.validates() && !holds_out_the_same(&first.provenance, &provenance) {
+                tracing::warn!(
+                    "The model of --adaptive-from chose the variants. If it was fitted to any sample \
+                     that this fit holds out, the held-out accuracy is optimistic, even on pure \
+                     noise. Fit both with the same --pheno and --split-name, and without --cv or \
+                     --refit in the first, or measure the result on other people."
+                );
+            }
         }
         Ok(Self { genotypes, responses, options, provenance })
     }
@@ -74,6 +82,20 @@ impl Inputs {
     }
 }
 
+/// Whether the `first` fit is known to have trained on no sample that the `second` holds out.
+fn holds_out_the_same(first: &Provenance, second: &Provenance) -> bool {
+    let (first, second) = (&first.options, &second.options);
+    let is_plain_split = |options: &serde_json::Value| {
+        options["split_name"].is_string()
+            && options["cv"].is_null()
+            && options["fold_name"].is_null()
+    };
+    is_plain_split(first)
+        && is_plain_split(second)
+        && first["refit"] != true
+        && ["pheno", "split_name"].iter().all(|name| first[name] == second[name])
+}
+
 /// The values of the traits that have one. The others are reported, unless there is no trait left.
 pub(super) fn keep_usable<T>(
     traits: Vec<(String, Result<T>)>,
@@ -86,8 +108,8 @@ pub(super) fn keep_usable<T>(
             Ok(value) => usable.push(value),
             Err(error) if left == 0 && usable.is_empty() => return Err(error),
             Err(error) => {
-                tracing::warn!("{name} is left out: {error}");
-                provenance.failed_traits.push(FailedTrait { name, error: error.to_string() });
+                tracing::warn!("{name} is left out: {error:#}");
+                provenance.failed_traits.push(FailedTrait { name, error: format!("{error:#}") });
             }
         }
     }

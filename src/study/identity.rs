@@ -7,42 +7,60 @@ use std::path::{Path, PathBuf};
 use rayon::prelude::*;
 use serde_json::{Map, Value};
 
-use super::flags::FitArgs;
+use super::options::FitOptions;
 use crate::cohort::Request;
+use crate::error::{Error, Result};
 use crate::model::folder::COEFFICIENTS_FILE;
 use crate::path::Identity;
-use crate::{Error, Genotypes, Result};
+use crate::sources::Genotypes;
+
+/// The options that every checkpoint of format 1 lists. Any other is left out while it has its
+/// default, so that a new option does not disown the checkpoints from before it.
+const ALWAYS_LISTED: [&str; 12] = [
+    "alpha",
+    "lambda_min_ratio",
+    "n_lambda",
+    "normalize",
+    "patience",
+    "penalty",
+    "refit",
+    "seed",
+    "select",
+    "ties",
+    "tol",
+    "ungrouped",
+];
 
 /// A file up to this size is read whole. Of a larger one, pieces and the time of its last change stand in.
 const WHOLE: u64 = 32 << 20;
 const PIECE: u64 = 1 << 16;
 
-/// The options by name, with each input file as its name and fingerprint.
-pub(super) fn describe(args: &FitArgs, request: &Request, genotypes: &Genotypes) -> Result<Value> {
-    let Ok(Value::Object(mut options)) = serde_json::to_value(&args.model) else {
-        unreachable!("the flags are a plain struct")
+fn by_name(options: &FitOptions) -> Map<String, Value> {
+    let Ok(Value::Object(named)) = serde_json::to_value(options) else {
+        unreachable!("the options are a plain struct")
     };
+    named
+}
+
+/// The options by name, with each input file as its name and fingerprint.
+pub(super) fn describe(
+    args: &FitOptions,
+    request: &Request,
+    genotypes: &Genotypes,
+) -> Result<Value> {
+    let mut options = by_name(args);
     let region = &request.variants.region;
-    let columns = [
+    // These can be typed in several ways, and count as they were understood.
+    let resolved = [
         ("pheno_name", Value::from(request.pheno_names.clone())),
         ("event_name", request.event_names.clone().into()),
-        ("entry_name", request.entry_name.clone().into()),
-        ("strata_name", request.strata_name.clone().into()),
-        ("weight_name", request.weight_name.clone().into()),
-        ("offset_name", request.offset_name.clone().into()),
-        ("missing_code", request.missing_codes.clone().into()),
         ("covar_name", request.covar_names.clone().into()),
         ("categorical", request.categorical.clone().into()),
         ("family", serde_json::json!(request.family)),
-        ("ties", serde_json::json!(request.ties)),
-        ("split_name", request.split_name.clone().into()),
-        ("fold_name", request.fold_name.clone().into()),
         ("chr", region.chr.clone().into()),
         ("not_chr", region.not_chr.clone().into()),
-        ("from_bp", region.from_bp.into()),
-        ("to_bp", region.to_bp.into()),
     ];
-    options.extend(columns.map(|(name, value)| (name.to_owned(), value)));
+    options.extend(resolved.map(|(name, value)| (name.to_owned(), value)));
 
     let one = |file: &Option<PathBuf>| file.iter().cloned().collect::<Vec<_>>();
     let files = [
@@ -71,11 +89,12 @@ pub(super) fn describe(args: &FitArgs, request: &Request, genotypes: &Genotypes)
 /// The entries of [`describe`], named as the user knows them.
 pub(super) fn entries(options: &Value) -> Identity {
     let text = |value: &Value| value.as_str().map_or_else(|| value.to_string(), str::to_owned);
-    let mut entries = Vec::new();
+    let (mut entries, defaults) = (Vec::new(), by_name(&FitOptions::default()));
     for (name, value) in options.as_object().unwrap_or(&Map::new()) {
         let flag = format!("--{}", name.replace('_', "-"));
         match value {
             Value::Null => {}
+            _ if defaults.get(name) == Some(value) && !ALWAYS_LISTED.contains(&&**name) => {}
             Value::Array(files) if name == "genotypes" => {
                 entries.extend(
                     (1..)

@@ -1,94 +1,106 @@
-//! The flags of `riata fit`, and the options that they resolve into.
+//! The options of a fit, and the settings of the path that they resolve into.
 
 use std::path::PathBuf;
 
-use clap::{Args, ValueEnum};
-use serde::Serialize;
+use clap::Args;
+use serde::{Serialize, Serializer};
 
-use crate::cli::cohort::CohortArgs;
-use crate::cli::resources::{MemoryArgs, ThreadArgs};
-use crate::cli::variants::VariantArgs;
+use super::choices::{Choices, defaults, name_of, one_of};
+use super::cohort::CohortOptions;
+use super::genotypes::GenotypeOptions;
+use super::machine::thread_count;
 use crate::cohort::{Request, read_numbers};
-use crate::matrix::Filters;
+use crate::error::{Error, Result};
+use crate::kernel::InstructionSet;
+use crate::machine::parse_size;
+use crate::matrix::{Filters, Normalization};
 use crate::path::{Folds, Lambdas, Options};
-use crate::{
-    Algorithm, Error, InstructionSet, Normalization, Result, Screen, SlopeWeights, Updates,
-};
+use crate::penalty::SlopeWeights;
+use crate::screen::Screen;
+use crate::solver::{Algorithm, Updates};
 
-const EXAMPLES: &str = "\
-Examples:
-  A lasso path, with the step chosen on the samples marked val:
-    riata fit --bfile cohort --pheno cohort.pheno --pheno-name height --covar cohort.covar \\
-      --split-name split --out out
-
-  A disease, by cross-validation, from one file a chromosome, in a job that may be requeued:
-    riata fit --pfile chr{1..22} --pheno cohort.pheno --pheno-name asthma --covar cohort.covar \\
-      --cv 5 --memory 60G --resume --out asthma";
-
-#[derive(Args)]
-#[command(after_help = EXAMPLES)]
-pub(in crate::cli) struct FitArgs {
+/// The options of [`fit`](crate::study::fit). Start from the defaults, which are the command's.
+#[derive(Args, Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct FitOptions {
+    /// The genotype files.
     #[command(flatten)]
-    pub(super) genotypes: VariantArgs,
+    #[serde(flatten)]
+    pub genotypes: GenotypeOptions,
 
+    /// The samples, variants, traits and covariates.
     #[command(flatten)]
-    pub(super) cohort: CohortArgs,
+    #[serde(flatten)]
+    pub cohort: CohortOptions,
 
+    /// The penalty, the path and the choice of a step.
     #[command(flatten)]
-    pub(super) model: ModelFlags,
+    #[serde(flatten)]
+    pub model: ModelOptions,
 
+    /// How the result is reached.
     #[command(flatten)]
-    method: MethodFlags,
+    #[serde(skip)]
+    pub method: MethodOptions,
 
-    #[command(flatten)]
-    pub(super) threads: ThreadArgs,
+    /// The number of threads [default: the CPUs that the job was granted]
+    #[arg(long, value_name = "N", value_parser = thread_count(), help_heading = "Machine")]
+    #[serde(skip)]
+    pub threads: Option<usize>,
 
-    #[command(flatten)]
-    pub(super) memory: MemoryArgs,
+    /// The most memory to use, as 8G or in MiB [default: 80% of what the job was granted]
+    ///
+    /// The field is in bytes.
+    #[arg(long, value_name = "SIZE", value_parser = parse_size, long_help = None, help_heading = "Machine")]
+    #[serde(skip)]
+    pub memory: Option<u64>,
 
     /// The instruction set
-    #[arg(long, default_value = "auto", help_heading = "Machine")]
-    kernel: KernelFlag,
+    #[arg(long, default_value = "auto", value_parser = one_of(KERNELS), help_heading = "Machine")]
+    #[serde(skip)]
+    pub kernel: InstructionSet,
 
     /// Carry on from the checkpoint in --out, start if there is none, and leave a finished run alone
     #[arg(long, help_heading = "Machine")]
-    pub(super) resume: bool,
-
-    /// Check the inputs and print the memory plan, without fitting
-    #[arg(long, help_heading = "Machine")]
-    pub(super) dry_run: bool,
+    #[serde(skip)]
+    pub resume: bool,
 
     /// The folder for the results
-    #[arg(long, value_name = "DIR", required_unless_present = "dry_run", help_heading = "Output")]
-    pub(super) out: Option<PathBuf>,
+    #[arg(long, value_name = "DIR", help_heading = "Output")]
+    #[serde(skip)]
+    pub out: Option<PathBuf>,
 
     /// Replace a result or a checkpoint in --out
     #[arg(long, help_heading = "Output")]
-    pub(super) force: bool,
-
-    /// Print only warnings and errors
-    #[arg(long, help_heading = "Output")]
-    pub(super) quiet: bool,
+    #[serde(skip)]
+    pub force: bool,
 }
 
-/// The flags that change the result. They are recorded in `model.json` under these names.
-#[derive(Args, Serialize)]
-pub(super) struct ModelFlags {
+impl Default for FitOptions {
+    fn default() -> Self {
+        defaults()
+    }
+}
+
+/// The options that shape the model.
+#[derive(Args, Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct ModelOptions {
     /// Leave out variants with a lower minor allele frequency among the training samples
     #[arg(long, value_name = "FREQUENCY", num_args = 0..=1, default_missing_value = "0.01", help_heading = "Variants")]
-    maf: Option<f64>,
+    pub maf: Option<f64>,
 
     /// Leave out variants with a larger share of missing calls among the training samples
     #[arg(long, value_name = "SHARE", num_args = 0..=1, default_missing_value = "0.1", help_heading = "Variants")]
-    geno: Option<f64>,
+    pub geno: Option<f64>,
 
     /// With several responses or classes, let each choose its own variants
     #[arg(long, help_heading = "Family")]
-    ungrouped: bool,
+    pub ungrouped: bool,
 
     /// The kind of penalty
-    #[arg(long, default_value = "elastic-net", help_heading = "Penalty")]
-    penalty: PenaltyFlag,
+    #[arg(long, default_value = "elastic-net", value_parser = one_of(PENALTIES), help_heading = "Penalty")]
+    pub penalty: PenaltyChoice,
 
     /// The elastic net's mix, from 1 (lasso) to 0 (ridge); validation chooses among several
     #[arg(
@@ -99,24 +111,25 @@ pub(super) struct ModelFlags {
         allow_negative_numbers = true,
         help_heading = "Penalty"
     )]
-    alpha: Vec<f64>,
+    pub alpha: Vec<f64>,
 
     /// The adaptive lasso: penalty factors of 1/|coefficient| from the model in this folder
     #[arg(long, value_name = "DIR", conflicts_with_all = ["penalty_factors", "groups"], help_heading = "Penalty")]
     #[serde(skip)]
-    pub(super) adaptive_from: Option<PathBuf>,
+    pub adaptive_from: Option<PathBuf>,
 
     /// SLOPE's false discovery rate for bh, or the slope of the weights for oscar [default: 0.1]
     #[arg(long, value_name = "Q", help_heading = "Penalty")]
-    slope_q: Option<f64>,
+    pub slope_q: Option<f64>,
 
     /// SLOPE's weights: bh, oscar, or a file with one a line [default: bh]
     #[arg(long, value_name = "bh|oscar|FILE", help_heading = "Penalty")]
-    slope_weights: Option<String>,
+    pub slope_weights: Option<String>,
 
     /// What each variant is divided by before it is penalized
-    #[arg(long, default_value = "sd", help_heading = "Scaling")]
-    normalize: NormalizeFlag,
+    #[arg(long, default_value = "sd", value_parser = one_of(NORMALIZATIONS), help_heading = "Scaling")]
+    #[serde(serialize_with = "normalization_name")]
+    pub normalize: Normalization,
 
     /// Divide by the variance to this power instead; validation chooses among several
     #[arg(
@@ -127,157 +140,149 @@ pub(super) struct ModelFlags {
         allow_negative_numbers = true,
         help_heading = "Scaling"
     )]
-    scale_power: Vec<f64>,
+    pub scale_power: Vec<f64>,
 
     /// The number of lambdas, log-spaced down from lambda_max
     #[arg(long, value_name = "N", default_value_t = 100, help_heading = "Path")]
-    n_lambda: usize,
+    pub n_lambda: usize,
 
     /// The last lambda, as a share of lambda_max
     #[arg(long, value_name = "RATIO", default_value_t = 0.01, help_heading = "Path")]
-    lambda_min_ratio: f64,
+    pub lambda_min_ratio: f64,
 
     /// These lambdas instead
     #[arg(long, value_name = "A,B", value_delimiter = ',', conflicts_with_all = ["n_lambda", "lambda_min_ratio"], allow_negative_numbers = true, help_heading = "Path")]
-    lambda: Vec<f64>,
+    pub lambda: Vec<f64>,
 
     /// End the path before the first step with more nonzero variants
     #[arg(long, value_name = "N", help_heading = "Path")]
-    max_nonzero: Option<usize>,
+    pub max_nonzero: Option<usize>,
 
     /// The largest KKT violation of any variant at any step, as a share of lambda
     #[arg(long, default_value_t = 1e-3, help_heading = "Path")]
-    tol: f64,
+    pub tol: f64,
 
     /// Choose the step by cross-validation with this many random folds
     #[arg(long, value_name = "K", help_heading = "Selection")]
-    cv: Option<usize>,
+    pub cv: Option<usize>,
 
     /// The seed of the random folds
     #[arg(long, value_name = "N", default_value_t = 1, help_heading = "Selection")]
-    seed: u64,
+    pub seed: u64,
 
     /// End the path once the validation deviance has not improved for this many steps
     #[arg(long, value_name = "N", default_value_t = Options::default().patience, help_heading = "Selection")]
-    patience: usize,
+    pub patience: usize,
 
     /// The best step, or the sparsest within one standard error of it
-    #[arg(long, default_value = "best", help_heading = "Selection")]
-    select: SelectFlag,
+    #[arg(long, default_value = "best", value_parser = one_of(SELECTIONS), help_heading = "Selection")]
+    pub select: SelectChoice,
 
     /// Fit the chosen step again, on the train and val samples together
     #[arg(long, help_heading = "Selection")]
-    refit: bool,
+    pub refit: bool,
 }
 
-/// The flags that change only how the result is reached.
-#[derive(Args)]
+/// The options that change only how the result is reached.
+#[derive(Args, Clone, Debug)]
+#[non_exhaustive]
 #[command(next_help_heading = "Method")]
-struct MethodFlags {
+pub struct MethodOptions {
     /// How each lambda is solved
-    #[arg(long, default_value = "auto")]
-    solver: SolverFlag,
+    #[arg(long, default_value = "auto", value_parser = one_of(SOLVERS))]
+    pub solver: Algorithm,
 
     /// The screening rule; all give the same path
-    #[arg(long, default_value = "auto")]
-    screen: ScreenFlag,
+    #[arg(long, default_value = "auto", value_parser = one_of(SCREENS))]
+    pub screen: Screen,
 
     /// How coordinate descent updates its gradients
-    #[arg(long, default_value = "auto")]
-    updates: UpdatesFlag,
+    #[arg(long, default_value = "auto", value_parser = one_of(UPDATES))]
+    pub updates: Updates,
 }
 
-/// Declares a flag's values, each with the library's value that it stands for.
-macro_rules! choices {
-    ($flag:ident -> $target:ty { $($(#[$attribute:meta])* $name:ident => $value:expr,)* }) => {
-        #[derive(Clone, Copy, ValueEnum, Serialize)]
-        #[serde(rename_all = "kebab-case")]
-        enum $flag {
-            $($(#[$attribute])* $name,)*
-        }
+const KERNELS: Choices<InstructionSet> = &[
+    ("auto", InstructionSet::Auto),
+    ("avx512", InstructionSet::Avx512),
+    ("avx2", InstructionSet::Avx2),
+    ("portable", InstructionSet::Portable),
+];
 
-        impl $flag {
-            fn resolve(self) -> $target {
-                match self {
-                    $(Self::$name => $value,)*
-                }
-            }
-        }
-    };
+const NORMALIZATIONS: Choices<Normalization> = &[
+    ("sd", Normalization::StandardDeviation),
+    ("none", Normalization::None),
+    ("variance", Normalization::Variance),
+    ("max-abs", Normalization::MaxAbs),
+    ("min-max", Normalization::MinMax),
+    ("l1", Normalization::L1),
+    ("l2", Normalization::L2),
+];
+
+fn normalization_name<S: Serializer>(value: &Normalization, out: S) -> Result<S::Ok, S::Error> {
+    out.serialize_str(&name_of(NORMALIZATIONS, value))
 }
 
-choices!(KernelFlag -> InstructionSet {
-    Auto => InstructionSet::Auto,
-    Avx512 => InstructionSet::Avx512,
-    Avx2 => InstructionSet::Avx2,
-    Portable => InstructionSet::Portable,
-});
+const SOLVERS: Choices<Algorithm> = &[
+    ("auto", Algorithm::CoordinateDescent),
+    ("cd", Algorithm::CoordinateDescent),
+    ("ista", Algorithm::Ista),
+    ("fista", Algorithm::Fista),
+];
 
-choices!(NormalizeFlag -> Normalization {
-    Sd => Normalization::StandardDeviation,
-    None => Normalization::None,
-    Variance => Normalization::Variance,
-    MaxAbs => Normalization::MaxAbs,
-    MinMax => Normalization::MinMax,
-    L1 => Normalization::L1,
-    L2 => Normalization::L2,
-});
+const SCREENS: Choices<Screen> = &[
+    ("auto", Screen::Auto),
+    ("none", Screen::None),
+    ("safe", Screen::Safe),
+    ("gap-safe", Screen::GapSafe),
+    ("look-ahead", Screen::LookAhead),
+    ("strong-basic", Screen::StrongBasic),
+    ("strong", Screen::Strong),
+    ("hessian", Screen::Hessian),
+];
 
-choices!(SolverFlag -> Algorithm {
-    Auto => Algorithm::CoordinateDescent,
-    Cd => Algorithm::CoordinateDescent,
-    Ista => Algorithm::Ista,
-    Fista => Algorithm::Fista,
-});
+const UPDATES: Choices<Updates> =
+    &[("auto", Updates::Auto), ("naive", Updates::Naive), ("covariance", Updates::Covariance)];
 
-choices!(ScreenFlag -> Screen {
-    Auto => Screen::Auto,
-    None => Screen::None,
-    Safe => Screen::Safe,
-    GapSafe => Screen::GapSafe,
-    LookAhead => Screen::LookAhead,
-    StrongBasic => Screen::StrongBasic,
-    Strong => Screen::Strong,
-    Hessian => Screen::Hessian,
-});
-
-choices!(UpdatesFlag -> Updates {
-    Auto => Updates::Auto,
-    Naive => Updates::Naive,
-    Covariance => Updates::Covariance,
-});
-
-#[derive(Clone, Copy, PartialEq, ValueEnum, Serialize)]
+/// The kind of penalty.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
-enum PenaltyFlag {
+#[non_exhaustive]
+pub enum PenaltyChoice {
+    /// The lasso, ridge or a mix of them, on single variants or on groups.
     ElasticNet,
+    /// The sorted L1 penalty.
     Slope,
 }
 
-#[derive(Clone, Copy, PartialEq, ValueEnum, Serialize)]
-enum SelectFlag {
+const PENALTIES: Choices<PenaltyChoice> =
+    &[("elastic-net", PenaltyChoice::ElasticNet), ("slope", PenaltyChoice::Slope)];
+
+/// Which step validation chooses.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub enum SelectChoice {
+    /// The one with the lowest deviance.
     #[serde(rename = "best")]
     Best,
-    #[value(name = "1se")]
+    /// The sparsest within one standard error of that.
     #[serde(rename = "1se")]
     OneStandardError,
 }
 
-impl ModelFlags {
+const SELECTIONS: Choices<SelectChoice> =
+    &[("best", SelectChoice::Best), ("1se", SelectChoice::OneStandardError)];
+
+impl ModelOptions {
     /// The file of SLOPE's weights, if they come from one.
-    pub(super) fn weights_file(&self) -> Option<PathBuf> {
+    pub(crate) fn weights_file(&self) -> Option<PathBuf> {
         self.slope_weights
             .as_deref()
             .filter(|name| !["bh", "oscar"].contains(name))
             .map(PathBuf::from)
     }
 
-    pub(super) fn fold_count(&self) -> Option<usize> {
-        self.cv
-    }
-
     fn slope(&self) -> Result<Option<SlopeWeights>> {
-        if self.penalty == PenaltyFlag::ElasticNet {
+        if self.penalty == PenaltyChoice::ElasticNet {
             let stray = self.slope_q.is_some() || self.slope_weights.is_some();
             return if stray {
                 Err(Error::Usage("--slope-q and --slope-weights need --penalty slope".into()))
@@ -294,14 +299,17 @@ impl ModelFlags {
     }
 }
 
-impl FitArgs {
-    pub(super) fn instruction_set(&self) -> InstructionSet {
-        self.kernel.resolve()
-    }
-
+impl FitOptions {
     /// The checked options. The lists that come from the cohort's tables are empty, where there are any.
-    pub(super) fn options(&self, request: &Request) -> Result<Options> {
+    pub(crate) fn resolve(&self, request: &Request) -> Result<Options> {
         let (model, method) = (&self.model, &self.method);
+        if model.adaptive_from.is_some()
+            && (request.groups.is_some() || request.penalty_factors.is_some())
+        {
+            let message = "--adaptive-from gives each variant its penalty factor; leave out \
+                           --groups and --penalty-factors";
+            return Err(Error::Usage(message.into()));
+        }
         let random_folds = model.cv.map(|count| Folds::Random { count, seed: model.seed });
         let options = Options {
             groups: request.groups.as_ref().map(|_| Vec::new()),
@@ -319,7 +327,7 @@ impl FitArgs {
             },
             alphas: model.alpha.clone(),
             normalizations: match model.scale_power.as_slice() {
-                [] => vec![model.normalize.resolve()],
+                [] => vec![model.normalize],
                 powers => powers.iter().copied().map(Normalization::VariancePower).collect(),
             },
             slope: model.slope()?,
@@ -331,12 +339,12 @@ impl FitArgs {
             max_nonzero: model.max_nonzero,
             tolerance: model.tol,
             patience: model.patience,
-            one_standard_error: model.select == SelectFlag::OneStandardError,
+            one_standard_error: model.select == SelectChoice::OneStandardError,
             refit: model.refit,
-            algorithm: method.solver.resolve(),
-            screen: method.screen.resolve(),
-            updates: method.updates.resolve(),
-            instruction_set: self.instruction_set(),
+            algorithm: method.solver,
+            screen: method.screen,
+            updates: method.updates,
+            instruction_set: self.kernel,
             ..Options::default()
         };
         options.check()?;
