@@ -11,7 +11,7 @@ use super::field::{Field, read_schema};
 use super::thrift::{Thrift, Wire};
 use super::{ReadFrom, damaged, unusable};
 
-const MAGIC: &[u8] = b"PAR1";
+pub(super) const MAGIC: &[u8] = b"PAR1";
 const ENCRYPTED_MAGIC: &[u8] = b"PARE";
 /// The footer's length and the closing magic number.
 const TAIL_BYTES: usize = 8;

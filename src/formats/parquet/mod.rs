@@ -4,6 +4,7 @@
 //! the crate keeps hundreds of bytes for each column of each row group, allocates whatever a header
 //! asks for, and does not say where a page lies.
 
+pub(crate) mod dataset;
 mod delta;
 mod field;
 mod footer;
