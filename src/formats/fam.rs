@@ -25,13 +25,15 @@ pub(crate) fn read(path: &Path) -> Result<SampleTable> {
                 Some(layout) => layout,
                 None if matches!(fields[0], "#FID" | "#IID") => {
                     fields[0] = &fields[0][1..];
-                    layout = Some(Layout::named(&fields, &mut table).map_err(refuse)?);
+                    let named = Layout::named(&fields, &mut table).map_err(refuse)?;
+                    let has_tabs = line.split('\t').count() == fields.len();
+                    layout = Some(Layout { has_header: true, has_tabs, ..named });
                     continue;
                 }
                 None if line.starts_with('#') => continue,
                 None => layout.insert(Layout::unnamed(fields.len(), &mut table).map_err(refuse)?),
             };
-            layout.add(&fields, &mut table).map_err(refuse)?;
+            layout.add(line, &fields, &mut table).map_err(refuse)?;
             line_numbers.push(number);
         }
     }
@@ -53,6 +55,10 @@ struct Layout {
     width: usize,
     iid: usize,
     traits: Vec<usize>,
+    /// Under a header, the format lets a line go on with fields that mean nothing.
+    has_header: bool,
+    /// Whether tabs part the header's fields.
+    has_tabs: bool,
 }
 
 impl Layout {
@@ -65,7 +71,7 @@ impl Layout {
         };
         let traits: Vec<_> = (0..names.len()).filter(|&k| is_trait(names[k])).collect();
         table.traits = traits.iter().map(|&k| (names[k].to_owned(), Vec::new())).collect();
-        Ok(Self { width: names.len(), iid, traits })
+        Ok(Self { width: names.len(), iid, traits, has_header: false, has_tabs: false })
     }
 
     fn unnamed(width: usize, table: &mut SampleTable) -> Result<Self, String> {
@@ -80,8 +86,16 @@ impl Layout {
         Self::named(&names, table)
     }
 
-    fn add(&self, fields: &[&str], table: &mut SampleTable) -> Result<(), String> {
-        if fields.len() != self.width {
+    /// Whether a line with too many fields has them because of a space in an ID or a value, which
+    /// would cut the ID short or shift the values after it.
+    fn has_stray_space(&self, line: &str) -> bool {
+        let mut cells = line.split('\t').take((self.width - 1).max(self.iid + 1));
+        self.has_tabs && line.contains('\t') && cells.any(|cell| cell.trim_ascii().contains(' '))
+    }
+
+    fn add(&self, line: &str, fields: &[&str], table: &mut SampleTable) -> Result<(), String> {
+        let may_be_longer = || self.has_header && !self.has_stray_space(line);
+        if fields.len() < self.width || fields.len() > self.width && !may_be_longer() {
             return Err(format!(
                 "expected {} fields, as on the first line, and found {}; write a missing value \
                  as NA and leave spaces out of IDs",
@@ -119,5 +133,19 @@ mod tests {
             r#"[("PHENO1", ["case", "-9"]), ("PHENO2", ["0.5", "NA"])]"#
         );
         assert_eq!(traits("## note\n#IID SID height SEX\na 1 170 2\n"), r#"[("height", ["170"])]"#);
+    }
+
+    #[test]
+    fn fields_beyond_the_header_are_ignored() {
+        let expected = r#"[("y", ["1", "2", "3"])]"#;
+        assert_eq!(traits("#IID\ty\na\t1\tnote\nb\t2\nc\t3\ta longer note\n"), expected);
+        assert_eq!(traits("#FID IID y\nf a 1\tnote\nf b 2 x y\nf c 3\n"), expected);
+    }
+
+    #[test]
+    fn a_space_within_a_field_never_shifts_the_values() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, "#IID\ty\na\t1\nb 7\t2\n").unwrap();
+        assert!(read(file.path()).unwrap_err().to_string().contains("line 3"));
     }
 }
