@@ -3,14 +3,16 @@
 use std::borrow::Cow;
 use std::fmt;
 use std::fs::File;
-use std::io::ErrorKind;
+use std::io::{self, ErrorKind};
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::mapping::{GRANULE, Mapping};
-use crate::{Error, Result, Storage};
+use super::stamp::Stamp;
+use crate::error::{Error, Result};
+use crate::matrix::Storage;
 
 /// The most unwanted bytes that are mapped for the sake of the ranges around them.
 const MAX_MAPPED_GAPS: usize = 1 << 19;
@@ -41,6 +43,7 @@ pub(super) struct DataFile {
     path: PathBuf,
     file: File,
     len: usize,
+    stamp: Stamp,
     mapping: Option<Mapping>,
     bytes_read: AtomicU64,
 }
@@ -54,8 +57,9 @@ impl DataFile {
                            or a pipe";
             return Err(Error::file(path, message));
         }
-        let file = File::open(path).map_err(Error::io(path))?;
-        let len = file.metadata().map_err(Error::io(path))?.len() as usize;
+        let file = open_one_of_many(path).map_err(Error::io(path))?;
+        let metadata = file.metadata().map_err(Error::io(path))?;
+        let (len, stamp) = (metadata.len() as usize, Stamp::new(metadata));
         let mapping = match io {
             Some(Io::Read) => None,
             Some(Io::Mmap) => Some(Mapping::new(&file, path).map_err(|cause| {
@@ -65,7 +69,7 @@ impl DataFile {
             None => Mapping::new(&file, path).ok(),
         };
         let len = mapping.as_ref().map_or(len, |mapping| mapping.bytes().len());
-        Ok(Self { path: path.to_owned(), file, len, mapping, bytes_read: AtomicU64::new(0) })
+        Ok(Self { path: path.to_owned(), file, len, stamp, mapping, bytes_read: AtomicU64::new(0) })
     }
 
     pub(super) fn path(&self) -> &Path {
@@ -108,7 +112,7 @@ impl DataFile {
 
     fn read_at(&self, start: usize, bytes: &mut [u8]) -> Result<()> {
         self.file.read_exact_at(bytes, start as u64).map_err(|cause| match cause.kind() {
-            ErrorKind::UnexpectedEof => self.resized(),
+            ErrorKind::UnexpectedEof => self.changed(),
             _ => Error::io(&self.path)(cause),
         })?;
         self.bytes_read.fetch_add(bytes.len() as u64, Relaxed);
@@ -122,7 +126,7 @@ impl DataFile {
     pub(super) fn fetch(&self, ranges: &[Range<usize>]) -> Result<Vec<Cow<'_, [u8]>>> {
         let span = span(ranges);
         self.check_bounds(&span)?;
-        self.check_size()?;
+        self.check_unchanged()?;
         let wanted: usize = ranges.iter().map(Range::len).sum();
         let Some(mapping) = &self.mapping else { return self.copy_all(ranges) };
         if span.len().saturating_sub(wanted) <= wanted.min(MAX_MAPPED_GAPS) {
@@ -160,7 +164,7 @@ impl DataFile {
             let visited =
                 (done..).zip(self.fetch(some)?).try_for_each(|(k, bytes)| each(k, &bytes));
             self.release(some);
-            self.check_size().and(visited)?;
+            self.check_unchanged().and(visited)?;
             done += some.len();
         }
         Ok(())
@@ -171,11 +175,11 @@ impl DataFile {
         self.overhead() + longest.max(MAX_VISITED)
     }
 
-    /// Fails if the file is no longer as long as it was. A map would show the rest of a
-    /// truncated file's last page as zeros, which are valid genotypes.
-    pub(super) fn check_size(&self) -> Result<()> {
-        let len = self.file.metadata().map_err(Error::io(&self.path))?.len();
-        if len == self.len as u64 { Ok(()) } else { Err(self.resized()) }
+    /// Fails if the file has been written to since it was opened. A map would show the new bytes,
+    /// and the rest of a truncated file's last page as zeros, which are valid genotypes.
+    pub(super) fn check_unchanged(&self) -> Result<()> {
+        let holds = self.stamp.holds(&self.file, &self.path).map_err(Error::io(&self.path))?;
+        if holds { Ok(()) } else { Err(self.changed()) }
     }
 
     fn copy_all(&self, mut ranges: &[Range<usize>]) -> Result<Vec<Cow<'_, [u8]>>> {
@@ -214,14 +218,33 @@ impl DataFile {
         Err(Error::file(&self.path, message))
     }
 
-    fn resized(&self) -> Error {
+    fn changed(&self) -> Error {
         let message = format!(
-            "the file was truncated or rewritten while it was being read (it had {} bytes); \
-             restore it and run again",
+            "the file was truncated, rewritten or touched while it was being read (it had {} \
+             bytes); run again when nothing is writing to it",
             self.len
         );
         Error::file(&self.path, message)
     }
+}
+
+/// Opens a file. A data set can have more parts than the usual 1,024 that a process may have open,
+/// so on reaching that limit this raises it as far as the system allows.
+fn open_one_of_many(path: &Path) -> io::Result<File> {
+    match File::open(path) {
+        Err(cause) if cause.raw_os_error() == Some(libc::EMFILE) => {}
+        outcome => return outcome,
+    }
+    let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
+    #[allow(unsafe_code)]
+    // SAFETY: both calls touch only `limit`, which outlives them.
+    unsafe {
+        if libc::getrlimit(libc::RLIMIT_NOFILE, &mut limit) == 0 {
+            limit.rlim_cur = limit.rlim_max;
+            libc::setrlimit(libc::RLIMIT_NOFILE, &limit);
+        }
+    }
+    File::open(path)
 }
 
 /// From the start of the first range to the end of the last.
@@ -234,6 +257,19 @@ fn span(ranges: &[Range<usize>]) -> Range<usize> {
 fn is_remote(file: &File) -> bool {
     use std::os::fd::AsRawFd;
 
+    let mut status = std::mem::MaybeUninit::<libc::statfs>::uninit();
+    #[allow(unsafe_code)]
+    // SAFETY: the descriptor is open, and `fstatfs` fills `status` when it returns zero.
+    let kind = unsafe {
+        (libc::fstatfs(file.as_raw_fd(), status.as_mut_ptr()) == 0)
+            .then(|| status.assume_init().f_type as u32)
+    };
+    kind.is_some_and(is_network_file_system)
+}
+
+/// Whether `magic` is the number by which Linux knows such a file system.
+#[cfg(target_os = "linux")]
+fn is_network_file_system(magic: u32) -> bool {
     const LUSTRE: u32 = 0x0bd0_0bd0;
     const GPFS: u32 = 0x4750_4653;
     const NFS: u32 = 0x6969;
@@ -242,15 +278,10 @@ fn is_remote(file: &File) -> bool {
     const CEPH: u32 = 0x00c3_6400;
     const CIFS: u32 = 0xff53_4d42;
     const SMB2: u32 = 0xfe53_4d42;
+    const WEKAFS: u32 = 0x1803_1977;
+    const PANFS: u32 = 0xaad7_aaea;
 
-    let mut status = std::mem::MaybeUninit::<libc::statfs>::uninit();
-    #[allow(unsafe_code)]
-    // SAFETY: the descriptor is open, and `fstatfs` fills `status` when it returns zero.
-    let kind = unsafe {
-        (libc::fstatfs(file.as_raw_fd(), status.as_mut_ptr()) == 0)
-            .then(|| status.assume_init().f_type as u32)
-    };
-    matches!(kind, Some(LUSTRE | GPFS | NFS | FUSE | BEEGFS | CEPH | CIFS | SMB2))
+    [LUSTRE, GPFS, NFS, FUSE, BEEGFS, CEPH, CIFS, SMB2, WEKAFS, PANFS].contains(&magic)
 }
 
 #[cfg(not(target_os = "linux"))]
@@ -296,6 +327,16 @@ mod tests {
                 assert_eq!(visited, ranges.len());
             }
         }
+    }
+
+    #[cfg(target_os = "linux")]
+    #[test]
+    fn parallel_file_systems_are_told_from_local_ones() {
+        let (wekafs, panfs, ext4, xfs) = (0x1803_1977, 0xaad7_aaea, 0xef53, 0x5846_5342);
+        assert_eq!(
+            [wekafs, panfs, ext4, xfs].map(is_network_file_system),
+            [true, true, false, false]
+        );
     }
 
     #[test]

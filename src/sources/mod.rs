@@ -7,6 +7,7 @@ mod packed;
 mod parquet;
 mod pgen;
 mod reordered;
+mod stamp;
 
 use std::fmt;
 use std::path::{Path, PathBuf};
@@ -140,7 +141,7 @@ impl Genotypes {
     /// Fails if a file was shortened. Each read checks this first; a check after the last use of
     /// borrowed columns covers them too.
     pub(crate) fn check_intact(&self) -> Result<()> {
-        self.data.iter().try_for_each(|file| file.check_size())
+        self.data.iter().try_for_each(|file| file.check_unchanged())
     }
 }
 
@@ -203,6 +204,10 @@ impl Matrix for Genotypes {
 
     fn release(&self, indices: &[usize]) {
         self.matrix.release(indices);
+    }
+
+    fn check_unchanged(&self) -> Result<()> {
+        self.check_intact()
     }
 
     fn bytes_read(&self) -> u64 {

@@ -169,6 +169,42 @@ fn a_file_that_shrinks_is_never_read_as_zeros() {
     }
 }
 
+#[test]
+fn a_file_that_is_rewritten_at_the_same_size_is_noticed() {
+    use std::os::unix::fs::FileExt;
+
+    // A file system's clock may tick only every 10 ms.
+    let tick = || std::thread::sleep(std::time::Duration::from_millis(30));
+    let folder = Folder::new();
+    let opened = [
+        ("cohort.bed", folder.bed()),
+        ("cohort.pgen", Genotypes::pgen(folder.path("cohort"))),
+        ("converted-v1.parquet", Genotypes::parquet(folder.path("converted-v1.parquet"))),
+    ];
+    for (name, genotypes) in opened {
+        let (genotypes, path) = (genotypes.unwrap(), folder.path(name));
+        tick();
+        fs::hard_link(&path, folder.path(&format!("{name}.link"))).unwrap();
+        genotypes.check_unchanged().unwrap();
+
+        tick();
+        let file = fs::File::options().write(true).open(&path).unwrap();
+        let written = file.metadata().unwrap().modified().unwrap();
+        file.write_all_at(&[0xaa], 3000).unwrap();
+        assert_refused(genotypes.check_unchanged(), &[name, "rewritten"]);
+        file.set_modified(written).unwrap();
+        assert_refused(genotypes.check_unchanged(), &[name, "rewritten"]);
+    }
+}
+
+#[test]
+fn a_file_that_another_replaces_under_its_name_is_still_read() {
+    let folder = Folder::new();
+    let genotypes = folder.bed().unwrap();
+    fs::rename(folder.path("cohort.pgen"), folder.path("cohort.bed")).unwrap();
+    assert_holds(&genotypes, &truth());
+}
+
 /// The resident size of the map of `file`, in KiB.
 #[cfg(target_os = "linux")]
 fn resident(file: &Path) -> usize {
