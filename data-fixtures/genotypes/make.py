@@ -1,6 +1,6 @@
 """Write one small cohort in every genotype format, each with the tool that users would use.
 
-Needs plink2 on the path, and numpy, pandas, pgenlib and pyarrow. Run it in this folder.
+Needs plink2 on the path, and fastparquet, numpy, pandas, pgenlib and pyarrow. Run it here.
 The tests take `cohort.bed` as the truth. Most Parquet files hold only its first 12 variants.
 """
 
@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 import pgenlib
 import pyarrow as pa
+import pyarrow.dataset as ds
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
@@ -192,8 +193,56 @@ def write_by_variant(calls: Calls) -> None:
     pq.write_table(pa.table(glow), "rows-glow.parquet")
 
 
+def write_missing_codes(calls: Calls) -> None:
+    """Each code in each of four types, and then dosages, and measurements that resemble codes."""
+    kinds = [(code, kind) for code in [-1, -9, -127] for kind in ["i1", "i4", "f4", "f8"]]
+    rows = [np.where(r == MISSING, code, r).astype(kind) for r, (code, kind) in zip(calls, kinds)]
+    rows.append(np.where(calls[0] == MISSING, -9, 0.75 * calls[0]))
+    rows.append(np.append(calls[0, :-1], 2.5))
+    options = {"compression": "zstd", "row_group_size": 400}
+    wide = pa.table({"IID": IIDS} | dict(zip(IDS, rows)))
+    pq.write_table(wide, "wide-coded.parquet", store_schema=False, **options)
+    lists = [row.astype("f4") for row in rows]
+    for name, genotypes in [("lists", lists), ("floats", [row.tobytes() for row in lists])]:
+        table = pa.table({"id": IDS[: len(rows)], "genotypes": genotypes})
+        pq.write_table(table, f"rows-coded-{name}.parquet", **options)
+
+    centred = np.where(calls[:6] == MISSING, MISSING, calls[:6] - 1)
+    table = pa.table({"IID": IIDS} | dict(zip(IDS, centred)))
+    pq.write_table(table, "wide-centred.parquet", store_schema=False, **options)
+
+
+def write_unnamed_indexes(calls: Calls) -> None:
+    """A frame that has lost its first row, and so stores its row numbers."""
+    frame = pd.DataFrame({"subject": IIDS, "v0": calls[0]}).drop([0, 5])
+    frame.to_parquet("wide-fastparquet.parquet", engine="fastparquet")
+    frame.reset_index().to_parquet("wide-reset.parquet")
+
+
+def write_folders(calls: Calls) -> None:
+    def write(name: str, table: pa.Table, **options: Any) -> None:
+        ds.write_dataset(table, name, format="parquet", use_threads=False, **options)
+        Path(name, "_SUCCESS").touch()
+
+    hive = {"partitioning_flavor": "hive"}
+    chosen = [*range(4, 8), *range(36, 40)]
+    sites = {"chrom": CHROMS, "id": IDS, "pos": POSITIONS, "ALT": ["A"] * VARIANTS}
+    rows = pa.table(sites | {"REF": ["G"] * VARIANTS, "genotypes": list(calls)}).take(chosen)
+    write("folder-rows", rows, partitioning=["chrom"], **hive)
+    pq.write_table(rows.drop(["chrom"]).slice(0, 0), "folder-rows/chrom=2/part-1.parquet")
+
+    batch = [1 + i // 301 for i in range(SAMPLES)]
+    wide = pa.table({"IID": IIDS, "batch": batch} | dict(zip(IDS[:3], calls)))
+    write("folder-wide", wide, partitioning=["batch"], **hive)
+    second = "folder-wide/batch=2/part-0.parquet"
+    pq.write_table(pq.ParquetFile(second).read().select(["v2", "IID", "v0", "v1"]), second)
+
+
 if __name__ == "__main__":
     truth = draw_calls()
     write_plink(truth)
     write_wide(truth)
     write_by_variant(truth)
+    write_missing_codes(truth)
+    write_unnamed_indexes(truth)
+    write_folders(truth)

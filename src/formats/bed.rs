@@ -1,5 +1,7 @@
 //! PLINK 1's `.bed`: a signature, then two bits a call, variant after variant.
 
+use std::ops::Range;
+
 /// The first bytes of a variant-major file.
 pub(crate) const SIGNATURE: [u8; 3] = [0x6c, 0x1b, 0x01];
 /// The two-bit code of a missing call.
@@ -21,6 +23,27 @@ pub(crate) fn pack<T>(values: &[T], code: impl Fn(&T) -> u8) -> Vec<u8> {
     let (quads, rest) = values.as_chunks::<4>();
     let last = (!rest.is_empty()).then(|| byte(rest));
     quads.iter().map(|quad| byte(quad)).chain(last).collect()
+}
+
+/// Copies the codes of `samples` to `target`, which must still be zero from sample `first` on.
+pub(crate) fn copy_codes(calls: &[u8], mut samples: Range<usize>, target: &mut [u8], first: usize) {
+    let mut row = first;
+    while !samples.is_empty() {
+        // The byte after the last whole one is read too, so that one is left to be copied singly.
+        let bytes = if row.is_multiple_of(4) { (samples.len() - 1) / 4 } else { 0 };
+        if bytes == 0 {
+            target[row / 4] |= code(calls, samples.start) << (2 * (row % 4));
+        }
+        let (source, shift) = (&calls[samples.start / 4..], 2 * (samples.start % 4));
+        for ((byte, &low), &high) in
+            target[row / 4..][..bytes].iter_mut().zip(source).zip(&source[1..])
+        {
+            *byte = (u16::from_le_bytes([low, high]) >> shift) as u8;
+        }
+        let copied = (4 * bytes).max(1);
+        samples.start += copied;
+        row += copied;
+    }
 }
 
 /// What the companion files say of a `.bed`.

@@ -4,6 +4,8 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use super::ids::Sample;
+use super::lines::excerpt;
+use crate::error::{Error, Result};
 
 /// The family ID of a sample whose file has none.
 pub(crate) const NO_FAMILY: &str = "0";
@@ -51,26 +53,88 @@ impl SampleTable {
         self.iter().enumerate().find_map(|(i, sample)| Some((seen.insert(sample, i)?, i)))
     }
 
-    /// Where each of these samples is in `other`, or why the two lists cannot be aligned.
-    /// Family IDs count only when both lists have them.
-    pub(crate) fn places_in(&self, other: &Self) -> Result<Vec<u32>, String> {
-        if self.len() != other.len() {
-            return Err(format!("it has {} samples, not {}", other.len(), self.len()));
+    /// Refuses a list that is empty, too long or has a sample twice.
+    pub(crate) fn checked(self) -> Result<Self> {
+        if let Some((first, second)) = self.first_duplicate() {
+            let why = format!(
+                "samples number {} and {} are both `{}`; give each its own ID",
+                first + 1,
+                second + 1,
+                excerpt(self.get(first).iid)
+            );
+            return Err(Error::file(&self.path, why));
         }
-        let by_family = self.has_families() && other.has_families();
-        let key = |sample| if by_family { sample } else { Sample { fid: NO_FAMILY, ..sample } };
-        if by_family && self.iter().eq(other.iter()) {
-            return Ok((0..self.len() as u32).collect());
+        check_count(&self.path, self.len())?;
+        Ok(self)
+    }
+
+    /// Whether both lists have the same IDs in the same order.
+    pub(crate) fn has_ids_of(&self, other: &Self) -> bool {
+        std::ptr::eq(self, other) || self.text == other.text && self.bounds == other.bounds
+    }
+
+    /// The samples in `rows`, with their traits.
+    pub(crate) fn subset(&self, rows: &[u32]) -> Self {
+        let mut subset = Self::new(&self.path);
+        rows.iter().for_each(|&row| subset.push(self.get(row as usize)));
+        for (name, values) in &self.traits {
+            let values = rows.iter().map(|&row| values[row as usize].clone());
+            subset.traits.push((name.clone(), values.collect()));
         }
-        let mut places: HashMap<_, _> = other.iter().map(key).zip(0..).collect();
-        let place = |sample| {
-            let Sample { fid, iid } = sample;
-            places.remove(&key(sample)).ok_or_else(|| format!("it lacks the sample `{fid} {iid}`"))
-        };
-        self.iter().map(place).collect()
+        subset
+    }
+
+    /// A few IDs, for a message.
+    pub(crate) fn first_ids(&self) -> String {
+        let quoted = |sample: Sample| format!("`{} {}`", excerpt(sample.fid), excerpt(sample.iid));
+        self.iter().take(3).map(quoted).collect::<Vec<_>>().join(", ")
+    }
+
+    /// Where each of these samples is in `other`. Family IDs count only when both lists have them,
+    /// and some match.
+    pub(crate) fn places_in(&self, other: &Self) -> Result<Vec<Option<u32>>> {
+        if self.has_families() && other.has_families() {
+            let places: HashMap<_, _> = other.iter().zip(0..).collect();
+            let found: Vec<_> = self.iter().map(|sample| places.get(&sample).copied()).collect();
+            if found.iter().any(Option::is_some) {
+                return Ok(found);
+            }
+        }
+        self.places_by_iid()?;
+        let places = other.places_by_iid()?;
+        Ok(self.iter().map(|sample| places.get(sample.iid).copied()).collect())
+    }
+
+    /// If `other` has just these samples, whether it has them in this order.
+    pub(crate) fn is_in_order_of(&self, other: &Self) -> Option<bool> {
+        let places: Vec<_> = self.places_in(other).ok()?.into_iter().collect::<Option<_>>()?;
+        (self.len() == other.len()).then(|| places.is_sorted())
+    }
+
+    fn places_by_iid(&self) -> Result<HashMap<&str, u32>> {
+        let mut places = HashMap::with_capacity(self.len());
+        for (Sample { iid, .. }, place) in self.iter().zip(0..) {
+            if places.insert(iid, place).is_some() {
+                let why = format!(
+                    "the IID `{}` is in several families, and the input to which this is joined \
+                     does not have these family IDs; give both the same",
+                    excerpt(iid)
+                );
+                return Err(Error::file(&self.path, why));
+            }
+        }
+        Ok(places)
     }
 
     fn has_families(&self) -> bool {
         self.iter().any(|sample| sample.fid != NO_FAMILY)
     }
+}
+
+/// Refuses a number of samples that the file at `path` cannot have.
+pub(crate) fn check_count(path: &Path, count: usize) -> Result<()> {
+    if (1..=MAX_SAMPLES).contains(&count) {
+        return Ok(());
+    }
+    Err(Error::file(path, format!("it has {count} samples; the limits are 1 and {MAX_SAMPLES}")))
 }

@@ -1,6 +1,7 @@
 //! Genotype files as matrices, with the identities of their samples and variants.
 
 mod file;
+mod join;
 mod mapping;
 mod open;
 mod packed;
@@ -18,21 +19,21 @@ pub(crate) use file::Io;
 pub(crate) use mapping::with_file_at;
 pub(crate) use open::{Input, Opener};
 pub(crate) use parquet::write_by_variant;
-use reordered::Reordered;
+use reordered::{Reordered, RowOrder};
 
+use crate::error::{Error, Result};
 use crate::formats::ids::{Sample, Variant};
 use crate::formats::samples::SampleTable;
 use crate::formats::variants::VariantTable;
-use crate::matrix::Concat;
-use crate::{Column, Error, Matrix, Result, Storage};
+use crate::matrix::{Column, Matrix, Storage};
 
 type BoxedMatrix = Box<dyn Matrix + Send>;
 
 /// Samples by variants, streamed from PLINK or Parquet files.
 ///
 /// Opening reads only the IDs and checks the file's structure; the calls stay on disk. Local
-/// files are mapped, so they must not be shortened while they are open: a read notices that and
-/// fails, but touching a column that was borrowed earlier raises `SIGBUS`.
+/// files are mapped, so they must not be written to while they are open. A read notices that and
+/// fails, but touching a column that was borrowed from a file since shortened raises `SIGBUS`.
 pub struct Genotypes {
     matrix: BoxedMatrix,
     samples: Arc<SampleTable>,
@@ -56,7 +57,8 @@ impl Genotypes {
         Opener::default().open(&Input::Pfile(prefix.as_ref().to_owned()))
     }
 
-    /// Opens a Parquet file that names its samples and has a column or a row for each variant.
+    /// Opens a Parquet file, or a folder of them, that names its samples and has a column or a row
+    /// for each variant.
     ///
     /// Columns of 0, 1 and 2 are read as [`Column::Packed`], and others as [`Column::Dense`].
     pub fn parquet(path: impl AsRef<Path>) -> Result<Self> {
@@ -65,40 +67,26 @@ impl Genotypes {
 
     /// Puts the variants of `parts` side by side, such as one fileset a chromosome.
     ///
-    /// Every part must have the same samples. They take the order of the first, by ID.
+    /// The result has the samples that every part has, by ID and in the order of the first. It is
+    /// an error if those are few.
     pub fn join(parts: Vec<Self>) -> Result<Self> {
         Self::join_each(parts.into_iter().map(Ok))
     }
 
     /// [`Self::join`] for parts that are opened in turn, so that their sample lists never pile up.
-    pub(crate) fn join_each(mut parts: impl Iterator<Item = Result<Self>>) -> Result<Self> {
-        let nothing = || Error::Usage("there are no genotypes to join".to_owned());
-        let mut joined = parts.next().ok_or_else(nothing)??;
-        let mut matrices = Vec::new();
-        for part in parts {
-            let part = part?;
-            matrices.push(aligned(part.matrix, &part.samples, &joined.samples)?);
-            joined.variants.append(&part.variants);
-            joined.data.extend(part.data);
-            joined.companions.extend(part.companions);
-        }
-        if !matrices.is_empty() {
-            matrices.insert(0, joined.matrix);
-            joined.matrix = Box::new(Concat::new(matrices)?);
-        }
-        Ok(joined)
+    pub(crate) fn join_each(parts: impl Iterator<Item = Result<Self>>) -> Result<Self> {
+        join::join(parts)
     }
 
-    /// The genotypes of the `kept` samples, without any traits. Each read then decodes its columns.
+    /// The genotypes of the `kept` samples. Each read then decodes its columns.
     pub(crate) fn retain_samples(self, kept: &[bool]) -> Self {
         if !kept.contains(&false) {
             return self;
         }
         let rows: Vec<u32> = (0..).zip(kept).filter(|(_, kept)| **kept).map(|(i, _)| i).collect();
-        let mut samples = SampleTable::new(&self.samples.path);
-        rows.iter().for_each(|&row| samples.push(self.samples.get(row as usize)));
-        let matrix = Box::new(Reordered::new(self.matrix, rows));
-        Self { matrix, samples: Arc::new(samples), ..self }
+        let samples = Arc::new(self.samples.subset(&rows));
+        let order = Arc::new(RowOrder::new(rows, kept.len()));
+        Self { matrix: Box::new(Reordered::new(self.matrix, order)), samples, ..self }
     }
 
     /// The sample in row `index`.
@@ -138,35 +126,11 @@ impl Genotypes {
         self.data.iter().map(|file| file.io()).max().unwrap_or(Io::Mmap)
     }
 
-    /// Fails if a file was shortened. Each read checks this first; a check after the last use of
+    /// Fails if a file has been written to. Each read checks this first; a check after the last use of
     /// borrowed columns covers them too.
     pub(crate) fn check_intact(&self) -> Result<()> {
         self.data.iter().try_for_each(|file| file.check_unchanged())
     }
-}
-
-/// `matrix`, whose rows are `samples`, with its rows in the order of `wanted`.
-fn aligned(
-    matrix: BoxedMatrix,
-    samples: &SampleTable,
-    wanted: &SampleTable,
-) -> Result<BoxedMatrix> {
-    let (path, first) = (samples.path.display(), wanted.path.display());
-    let places = wanted.places_in(samples).map_err(|why| {
-        let message = format!(
-            "this cannot be joined to {first}: {why}; cut both down to the samples that they \
-             share, for example with `plink2 --keep`"
-        );
-        Error::file(&samples.path, message)
-    })?;
-    if places.is_sorted() {
-        return Ok(matrix);
-    }
-    tracing::info!(
-        "{path} has the samples of {first} in another order. They are aligned by ID, which slows \
-         each pass."
-    );
-    Ok(Box::new(Reordered::new(matrix, places)))
 }
 
 impl Matrix for Genotypes {

@@ -53,15 +53,14 @@ impl Opener {
                 self.bed(&Prefix(bed.with_extension("")), bed, bim.as_deref())
             }
             Input::Pfile(name) => self.pgen(&Prefix::of(name, &["pgen", "pvar", "psam"])),
-            Input::Parquet(path) => {
-                parquet::open(Arc::new(DataFile::open(path, self.io)?), self.fam.as_ref())
-            }
+            Input::Parquet(path) => parquet::open(path, self.io, self.fam.as_ref()),
         }?;
+        let name = if let Input::Parquet(path) = input { path } else { genotypes.data[0].path() };
         tracing::info!(
             "Read {} samples and {} variants from {}.",
             genotypes.samples.len(),
             genotypes.variants.len(),
-            genotypes.data[0].path().display()
+            name.display()
         );
         Ok(genotypes)
     }
@@ -97,7 +96,7 @@ impl Opener {
         if let Ok(own) = own
             && own != shared.path
             && let Ok(own) = fam::read(&own)
-            && shared.places_in(&own).is_ok_and(|places| !places.is_sorted())
+            && shared.is_in_order_of(&own) == Some(false)
         {
             let message = format!(
                 "it has the samples of {} in another order; leave out --fam, and the filesets \

@@ -5,8 +5,9 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use serde_json::Value;
 
+use super::missing::MissingCodes;
 use super::rows;
-use super::{ParquetFile, Parts};
+use super::{Contents, ParquetFile, choose_samples, sample_table};
 use crate::Result;
 use crate::formats::bim;
 use crate::formats::ids::Variant;
@@ -20,7 +21,7 @@ pub(super) const VERSION_KEY: &str = "riata.format_version";
 pub(super) const VERSION: &str = "1";
 
 // The names of each column: first the one that riata writes, then those of Glow, VCF and PLINK.
-const CHROM: &[&str] = &["chrom", "contigName", "#CHROM", "chr", "chromosome"];
+pub(super) const CHROM: &[&str] = &["chrom", "contigName", "#CHROM", "chr", "chromosome"];
 const ID: &[&str] = &["id", "names", "variant_id", "variant", "rsid", "snp"];
 const POS: &[&str] = &["pos", "position", "bp"];
 const EFFECT_ALLELE: &[&str] = &["effect_allele", "alternateAlleles", "A1", "ALT"];
@@ -61,20 +62,25 @@ pub(super) fn open(
     mut file: ParquetFile,
     field: usize,
     fam: Option<&Arc<SampleTable>>,
-) -> Result<Parts> {
+) -> Result<Contents> {
     if let Some(version) = file.footer.value(VERSION_KEY).filter(|&v| v != VERSION.as_bytes()) {
         return Err(file.refuse(format!(
             "the file has format version {}, and this riata reads version {VERSION}; upgrade riata",
             excerpt(&String::from_utf8_lossy(version))
         )));
     }
+    // What riata wrote has no codes left in it, but may have come from a centred file.
+    let codes = match file.footer.value(VERSION_KEY) {
+        Some(_) if !file.footer.fields[field].is_list => MissingCodes::Centred,
+        _ => MissingCodes::Counts,
+    };
     let own = file.footer.value(SAMPLES_KEY).map(|json| read_samples(&file, json)).transpose()?;
     file.footer.metadata = Vec::new();
     let remedy = format!("put a JSON list of their IDs in its metadata under `{SAMPLES_KEY}`");
-    let samples = file.choose_samples(own, fam, &remedy)?;
+    let samples = choose_samples(file.data.path(), own, fam, &remedy)?;
     let pages = rows::list_pages(&file, field, samples.len())?;
     let variants = read_variants(&file)?;
-    Ok((rows::matrix(file, field, samples.len(), pages)?, samples, variants))
+    Ok((rows::matrix(file, field, samples.len(), pages, codes)?, samples, variants))
 }
 
 /// From a JSON list whose items are each an IID, or an FID and an IID.
@@ -93,23 +99,27 @@ fn read_samples(file: &ParquetFile, json: &[u8]) -> Result<SampleTable> {
     let why =
         format!("the metadata under `{SAMPLES_KEY}` must be a JSON list of IDs or of [FID, IID]");
     let ids = ids.ok_or_else(|| file.refuse(why))?;
-    file.sample_table(ids.iter().map(|(fid, iid)| (fid.as_str(), iid.as_str())))
+    sample_table(file.data.path(), ids.iter().map(|(fid, iid)| (fid.as_str(), iid.as_str())))
 }
 
 fn read_variants(file: &ParquetFile) -> Result<VariantTable> {
-    let (pos, origin) = file.find(POS).map_or((file.find(START), 1), |pos| (Some(pos), 0));
-    let [chrom, id, effect, other] = [CHROM, ID, EFFECT_ALLELE, OTHER_ALLELE].map(|n| file.find(n));
-    if id.is_none() && chrom.and(pos).is_none() {
+    let has = |names| file.find(names).is_some() || file.part.key(names).is_some();
+    let (pos, origin) = if has(POS) { (POS, 0) } else { (START, 1) };
+    let names = [CHROM, ID, pos, EFFECT_ALLELE, OTHER_ALLELE];
+    let fields = names.map(|names| file.find(names));
+    let keys = names.map(|names| file.part.key(names).unwrap_or_default());
+    if !(has(ID) || has(CHROM) && has(pos)) {
         let why = "the file has a row for each variant, but no column `id`, nor `chrom` and `pos`";
         return Err(file.refuse(why));
     }
     let read_group = |group: usize| -> Result<VariantTable> {
-        let column = |field: Option<usize>| field.map(|k| file.texts(group, k)).transpose();
-        let columns = [column(chrom)?, column(id)?, column(pos)?, column(effect)?, column(other)?];
+        let column = |field: &Option<usize>| field.map(|k| file.texts(group, k)).transpose();
+        let columns = fields.iter().map(column).collect::<Result<Vec<_>>>()?;
         let mut table = VariantTable::default();
         for row in 0..file.footer.groups[group].rows {
-            let [chrom, id, pos, effect_allele, other_allele] =
-                columns.each_ref().map(|texts| texts.as_ref().map_or("", |texts| texts.get(row)));
+            let [chrom, id, pos, effect_allele, other_allele] = std::array::from_fn(|k| {
+                columns[k].as_ref().map_or(keys[k], |texts| texts.get(row))
+            });
             let parse = |text| {
                 let why = || format!("the position `{}` is not a whole number", excerpt(text));
                 bim::position(text).ok_or_else(|| file.refuse(why()))

@@ -1,51 +1,94 @@
 //! Parquet files as genotypes: with a column for each variant, or with a row for each.
 
 mod by_variant;
+mod missing;
 mod narrowest;
+mod roles;
 mod rows;
 mod wide;
 mod write;
 
 use std::io;
+use std::path::Path;
 use std::sync::Arc;
 
 pub(crate) use write::write_by_variant;
 
-use super::file::DataFile;
+use super::file::{DataFile, Io};
 use super::{BoxedMatrix, Genotypes};
+use crate::error::{Error, Result};
 use crate::formats::ids::Sample;
 use crate::formats::lines::excerpt;
+use crate::formats::parquet::dataset::{self, Part};
 use crate::formats::parquet::{Field, Footer, Pages, Texts};
-use crate::formats::samples::{MAX_SAMPLES, NO_FAMILY, SampleTable};
+use crate::formats::samples::{NO_FAMILY, SampleTable};
 use crate::formats::variants::VariantTable;
-use crate::{Error, Result};
 
 /// A file whose footer has been read.
 struct ParquetFile {
     data: Arc<DataFile>,
     footer: Footer,
+    part: Part,
 }
 
-/// `fam` names the samples if the file does not.
-pub(super) fn open(data: Arc<DataFile>, fam: Option<&Arc<SampleTable>>) -> Result<Genotypes> {
-    let keys = [by_variant::SAMPLES_KEY, by_variant::VERSION_KEY, wide::PANDAS_KEY];
-    let footer = Footer::read(data.handle(), data.len(), &keys).map_err(Error::io(data.path()))?;
-    let file = ParquetFile { data: data.clone(), footer };
-    if file.footer.rows == 0 {
-        return Err(file.refuse("the file has no rows"));
-    }
-    let (matrix, samples, variants) = match by_variant::genotype_field(&file)? {
-        Some(field) => by_variant::open(file, field, fam)?,
-        None => wide::open(file, fam)?,
+type Contents = (BoxedMatrix, Arc<SampleTable>, VariantTable);
+
+/// Opens a file, or a folder of them. `fam` names the samples if the files do not.
+pub(super) fn open(
+    path: &Path,
+    io: Option<Io>,
+    fam: Option<&Arc<SampleTable>>,
+) -> Result<Genotypes> {
+    let mut files = dataset::parts(path)?
+        .into_iter()
+        .map(|part| ParquetFile::open(part, io))
+        .filter(|file| !file.as_ref().is_ok_and(|file| file.footer.rows == 0));
+    let kind = if path.is_dir() { "data set" } else { "file" };
+    let first =
+        files.next().ok_or_else(|| Error::file(path, format!("the {kind} has no rows")))??;
+    let is_wide = by_variant::genotype_field(&first)?.is_none();
+    let files = std::iter::once(Ok(first)).chain(files);
+    let mixed = |file: &ParquetFile| {
+        file.refuse("it has another layout than the first part of its folder; give it on its own")
     };
-    let companions = (samples.path != data.path()).then(|| samples.path.clone());
-    let companions = companions.into_iter().collect();
-    Ok(Genotypes { matrix, samples, variants, data: vec![data], companions })
+
+    if is_wide {
+        let wide = |file: Result<ParquetFile>| {
+            let file = file?;
+            if by_variant::genotype_field(&file)?.is_some() { Err(mixed(&file)) } else { Ok(file) }
+        };
+        let stacks = wide::stacks(files.map(wide))?;
+        return Genotypes::join_each(stacks.into_iter().map(|stack| {
+            let data = stack.files();
+            Ok(genotypes(data, stack.open(path, fam)?, fam))
+        }));
+    }
+    Genotypes::join_each(files.map(|file| {
+        let file = file?;
+        let field = by_variant::genotype_field(&file)?.ok_or_else(|| mixed(&file))?;
+        let data = vec![file.data.clone()];
+        Ok(genotypes(data, by_variant::open(file, field, fam)?, fam))
+    }))
 }
 
-type Parts = (BoxedMatrix, Arc<SampleTable>, VariantTable);
+fn genotypes(
+    data: Vec<Arc<DataFile>>,
+    (matrix, samples, variants): Contents,
+    fam: Option<&Arc<SampleTable>>,
+) -> Genotypes {
+    let used_fam = fam.filter(|fam| Arc::ptr_eq(fam, &samples));
+    let companions = used_fam.map(|fam| fam.path.clone()).into_iter().collect();
+    Genotypes { matrix, samples, variants, data, companions }
+}
 
 impl ParquetFile {
+    fn open(part: Part, io: Option<Io>) -> Result<Self> {
+        let data = Arc::new(DataFile::open(&part.path, io)?);
+        let keys = [by_variant::SAMPLES_KEY, by_variant::VERSION_KEY, roles::PANDAS_KEY];
+        let footer = Footer::read(data.handle(), data.len(), &keys);
+        Ok(Self { footer: footer.map_err(Error::io(data.path()))?, data, part })
+    }
+
     /// The column with the earliest of `names`, in any case.
     fn find(&self, names: &[&str]) -> Option<usize> {
         let fields = &self.footer.fields;
@@ -61,61 +104,6 @@ impl ParquetFile {
             .map_err(self.in_column(field))
     }
 
-    /// The samples that the file names, from their family and individual IDs.
-    fn sample_table<'a>(
-        &self,
-        ids: impl Iterator<Item = (&'a str, &'a str)>,
-    ) -> Result<SampleTable> {
-        let mut table = SampleTable::new(self.data.path());
-        for (number, (fid, iid)) in (1..).zip(ids) {
-            if iid.is_empty() {
-                return Err(self.refuse(format!("sample number {number} has no ID; give it one")));
-            }
-            table.push(Sample { fid: if fid.is_empty() { NO_FAMILY } else { fid }, iid });
-        }
-        if let Some((first, second)) = table.first_duplicate() {
-            return Err(self.refuse(format!(
-                "samples number {} and {} are both `{}`; give each its own ID",
-                first + 1,
-                second + 1,
-                excerpt(table.get(first).iid)
-            )));
-        }
-        self.check_sample_count(table.len())?;
-        Ok(table)
-    }
-
-    fn check_sample_count(&self, count: usize) -> Result<()> {
-        if (1..=MAX_SAMPLES).contains(&count) {
-            return Ok(());
-        }
-        Err(self.refuse(format!("it has {count} samples; the limits are 1 and {MAX_SAMPLES}")))
-    }
-
-    /// The file's `own` samples, or else those of `fam`. Where both agree, `fam` brings its traits.
-    /// `remedy` says how the file could name them.
-    fn choose_samples(
-        &self,
-        own: Option<SampleTable>,
-        fam: Option<&Arc<SampleTable>>,
-        remedy: &str,
-    ) -> Result<Arc<SampleTable>> {
-        match (own, fam) {
-            (Some(own), Some(fam)) if !fam.places_in(&own).is_ok_and(|at| at.is_sorted()) => {
-                let (path, fam) = (own.path.display(), fam.path.display());
-                tracing::warn!(
-                    "{path} keeps its own sample IDs, which differ from those of {fam}."
-                );
-                Ok(Arc::new(own))
-            }
-            (_, Some(fam)) => Ok(fam.clone()),
-            (Some(own), None) => Ok(Arc::new(own)),
-            (None, None) => Err(self.refuse(format!(
-                "the file does not name its samples; {remedy}, or list them in order with --fam"
-            ))),
-        }
-    }
-
     fn refuse(&self, why: impl std::fmt::Display) -> Error {
         Error::file(self.data.path(), why)
     }
@@ -123,5 +111,47 @@ impl ParquetFile {
     /// For `map_err`: names the file and the column.
     fn in_column(&self, field: &Field) -> impl FnOnce(io::Error) -> Error {
         move |why| self.refuse(format_args!("column `{}`: {why}", excerpt(&field.name)))
+    }
+}
+
+/// The samples that the file or folder at `path` names, from their family and individual IDs.
+fn sample_table<'a>(
+    path: &Path,
+    ids: impl Iterator<Item = (&'a str, &'a str)>,
+) -> Result<SampleTable> {
+    let mut table = SampleTable::new(path);
+    for (number, (fid, iid)) in (1..).zip(ids) {
+        if iid.is_empty() {
+            return Err(Error::file(
+                path,
+                format!("sample number {number} has no ID; give it one"),
+            ));
+        }
+        table.push(Sample { fid: if fid.is_empty() { NO_FAMILY } else { fid }, iid });
+    }
+    table.checked()
+}
+
+/// The `own` samples of `path`, or else those of `fam`. Where both agree, `fam` brings its traits.
+/// `remedy` says how the file could name them.
+fn choose_samples(
+    path: &Path,
+    own: Option<SampleTable>,
+    fam: Option<&Arc<SampleTable>>,
+    remedy: &str,
+) -> Result<Arc<SampleTable>> {
+    match (own, fam) {
+        (Some(own), Some(fam)) if fam.is_in_order_of(&own) != Some(true) => {
+            let (path, fam) = (own.path.display(), fam.path.display());
+            tracing::warn!("{path} keeps its own sample IDs, which differ from those of {fam}.");
+            Ok(Arc::new(own))
+        }
+        (_, Some(fam)) => Ok(fam.clone()),
+        (Some(own), None) => Ok(Arc::new(own)),
+        (None, None) => {
+            let why =
+                format!("it does not name its samples; {remedy}, or list them in order with --fam");
+            Err(Error::file(path, why))
+        }
     }
 }

@@ -3,9 +3,10 @@
 use std::io;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use crate::Column;
+use super::missing::MissingCodes;
 use crate::formats::bed;
 use crate::formats::parquet::unusable;
+use crate::matrix::Column;
 
 /// A code beyond the four that a call can have.
 const NOT_A_CALL: u8 = 4;
@@ -16,14 +17,48 @@ pub(super) struct Narrowest {
     filled: usize,
     calls: Vec<u8>,
     values: Option<Vec<f64>>,
+    codes: MissingCodes,
+    pub(super) has_codes: bool,
+    has_measurements: bool,
 }
 
 impl Narrowest {
-    pub(super) fn new(samples: usize) -> Self {
-        Self { samples, filled: 0, calls: Vec::with_capacity(bed::width(samples)), values: None }
+    pub(super) fn new(samples: usize, codes: MissingCodes) -> Self {
+        let calls = Vec::with_capacity(bed::width(samples));
+        Self {
+            samples,
+            filled: 0,
+            calls,
+            values: None,
+            codes,
+            has_codes: false,
+            has_measurements: false,
+        }
+    }
+
+    /// The column of all `numbers`.
+    pub(super) fn of(numbers: &[f64], codes: MissingCodes) -> io::Result<Column<'static>> {
+        let mut column = Self::new(numbers.len(), codes);
+        column.extend(numbers)?;
+        column.finish().map_or_else(|| Self::of(numbers, MissingCodes::None), Ok)
     }
 
     pub(super) fn extend(&mut self, numbers: &[f64]) -> io::Result<()> {
+        let codes = self.codes;
+        let mut has_codes = false;
+        for &number in numbers {
+            has_codes |= codes.is_code(number);
+            self.has_measurements |= codes.is_measurement(number);
+        }
+        if !has_codes {
+            return self.append(numbers);
+        }
+        self.has_codes = true;
+        let value = |&number: &f64| if codes.is_code(number) { f64::NAN } else { number };
+        self.append(&numbers.iter().map(value).collect::<Vec<_>>())
+    }
+
+    fn append(&mut self, numbers: &[f64]) -> io::Result<()> {
         if self.values.is_none() && !self.pack(numbers) {
             let mut values =
                 Column::Packed(std::mem::take(&mut self.calls).into()).to_vec(self.filled);
@@ -43,8 +78,13 @@ impl Narrowest {
         Ok(())
     }
 
-    pub(super) fn finish(self) -> Column<'static> {
-        self.values.map_or(Column::Packed(self.calls.into()), |values| Column::Dense(values.into()))
+    /// `None` if what was taken for missing codes has proved to be measurements. The column must
+    /// then be filled again, with [`MissingCodes::None`].
+    pub(super) fn finish(self) -> Option<Column<'static>> {
+        (!(self.has_codes && self.has_measurements)).then(|| match self.values {
+            Some(values) => Column::Dense(values.into()),
+            None => Column::Packed(self.calls.into()),
+        })
     }
 
     /// Appends `numbers` as calls, if they all are.
@@ -117,11 +157,11 @@ mod tests {
         ) {
             let number = |&k: &usize| if k == 40 { 0.5 } else { [0.0, 1.0, 2.0, f64::NAN][k % 4] };
             let all: Vec<_> = parts.iter().flatten().map(number).collect();
-            let mut column = Narrowest::new(all.len());
+            let mut column = Narrowest::new(all.len(), MissingCodes::Counts);
             for part in &parts {
                 column.extend(&part.iter().map(number).collect::<Vec<_>>()).unwrap();
             }
-            let column = column.finish();
+            let column = column.finish().unwrap();
             prop_assert_eq!(matches!(column, Column::Dense(_)), all.contains(&0.5));
             prop_assert_eq!(format!("{:?}", column.to_vec(all.len())), format!("{all:?}"));
         }

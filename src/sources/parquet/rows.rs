@@ -6,6 +6,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::ParquetFile;
+use super::missing::MissingCodes;
 use super::narrowest::{KnownCalls, Narrowest};
 use crate::formats::bed::{self, Shape};
 use crate::formats::parquet::{Field, Page, Pages, unusable};
@@ -64,6 +65,7 @@ pub(super) fn matrix(
     column: usize,
     samples: usize,
     pages: Vec<Located>,
+    codes: MissingCodes,
 ) -> Result<BoxedMatrix> {
     let field = &file.footer.fields[column];
     let (shape, width) = (Shape { samples, variants: file.footer.rows }, bed::width(samples));
@@ -87,16 +89,16 @@ pub(super) fn matrix(
 
     let per_variant = values_per_variant(field, samples);
     let all_calls = match field.is_list {
-        true => field.bounds.as_ref().is_some_and(|b| *b.start() >= -1 && *b.end() <= 2),
+        true => field.bounds.as_ref().is_some_and(|bounds| codes.are_calls(bounds)),
         false => field.fixed_length() == Some(width),
     };
     let is_calls = |j: usize| all_calls || is_bare(page_at(&pages, j * per_variant));
     let known = KnownCalls::new(samples, (0..shape.variants).map(is_calls));
     let bytes = |page: &Page| 2 * page.range.len() + page.decompressed_bytes;
     let largest = pages.iter().map(|at| bytes(&at.page) + at.dictionary.as_ref().map_or(0, bytes));
-    // One variant is held as levels, as stored values, and twice as doubles.
-    let overhead = largest.max().unwrap_or(0) + 4 * size_of::<f64>() * samples;
-    Ok(Box::new(VariantRows { file, column, samples, per_variant, pages, known, overhead }))
+    // One variant is held as levels, as stored values, and three times as doubles.
+    let overhead = largest.max().unwrap_or(0) + 5 * size_of::<f64>() * samples;
+    Ok(Box::new(VariantRows { file, column, samples, per_variant, pages, codes, known, overhead }))
 }
 
 fn page_at(pages: &[Located], place: usize) -> &Located {
@@ -130,6 +132,7 @@ struct VariantRows {
     samples: usize,
     per_variant: usize,
     pages: Vec<Located>,
+    codes: MissingCodes,
     known: KnownCalls,
     overhead: usize,
 }
@@ -138,6 +141,7 @@ struct VariantRows {
 struct Gathering<'a> {
     samples: usize,
     per_variant: usize,
+    codes: MissingCodes,
     indices: &'a [usize],
     columns: Vec<Column<'static>>,
     /// The start of a list that goes on in the next page.
@@ -164,12 +168,7 @@ impl Gathering<'_> {
         }
         self.place += numbers.len();
         if self.list.len() == self.samples {
-            // Among other negative numbers, -1 is a measurement like them.
-            if !self.list.iter().any(|&number| number < 0.0 && number != -1.0) {
-                let missing = self.list.iter_mut().filter(|number| **number == -1.0);
-                missing.for_each(|number| *number = f64::NAN);
-            }
-            self.columns.push(narrowest(&self.list)?);
+            self.columns.push(Narrowest::of(&self.list, self.codes)?);
             self.list.clear();
         }
         Ok(())
@@ -178,8 +177,8 @@ impl Gathering<'_> {
     fn take_bytes(&mut self, bytes: Option<&[u8]>) -> io::Result<()> {
         if self.wanted_place() == Some(self.place) {
             self.columns.push(match bytes {
-                Some(bytes) => from_bytes(bytes, self.samples)?,
-                None => narrowest(&vec![f64::NAN; self.samples])?,
+                Some(bytes) => from_bytes(bytes, self.samples, self.codes)?,
+                None => Narrowest::of(&vec![f64::NAN; self.samples], self.codes)?,
             });
         }
         self.place += 1;
@@ -187,7 +186,7 @@ impl Gathering<'_> {
     }
 }
 
-fn from_bytes(bytes: &[u8], samples: usize) -> io::Result<Column<'static>> {
+fn from_bytes(bytes: &[u8], samples: usize, codes: MissingCodes) -> io::Result<Column<'static>> {
     let numbers: Vec<f64> = match Form::of(bytes.len(), samples)? {
         Form::Calls => return Ok(Column::Packed(bytes.to_vec().into())),
         Form::Singles => {
@@ -195,18 +194,12 @@ fn from_bytes(bytes: &[u8], samples: usize) -> io::Result<Column<'static>> {
         }
         Form::Doubles => bytes.as_chunks().0.iter().map(|&x| f64::from_le_bytes(x)).collect(),
     };
-    narrowest(&numbers)
-}
-
-fn narrowest(numbers: &[f64]) -> io::Result<Column<'static>> {
-    let mut column = Narrowest::new(numbers.len());
-    column.extend(numbers)?;
-    Ok(column.finish())
+    Narrowest::of(&numbers, codes)
 }
 
 impl VariantRows {
     fn gather_from(&self, at: &Located, gathering: &mut Gathering<'_>) -> Result<()> {
-        let ParquetFile { data, footer } = &self.file;
+        let ParquetFile { data, footer, .. } = &self.file;
         let (field, chunk) =
             (&footer.fields[self.column], footer.groups[at.group].chunk(self.column));
         let mut bytes = data.copy(at.page.range.clone())?;
@@ -244,6 +237,7 @@ impl Matrix for VariantRows {
         let mut gathering = Gathering {
             samples: self.samples,
             per_variant: self.per_variant,
+            codes: self.codes,
             indices,
             columns: Vec::with_capacity(indices.len()),
             list: Vec::new(),

@@ -1,175 +1,241 @@
 //! The wide layout: a row for each sample, with its IDs and then a column for each feature.
 
-use std::sync::Arc;
+use std::collections::HashMap;
+use std::path::Path;
+use std::sync::{Arc, Once};
 
-use serde::Deserialize;
-
+use super::missing::{self, MissingCodes};
 use super::narrowest::{KnownCalls, Narrowest};
-use super::{ParquetFile, Parts};
+use super::roles::{FID_NAMES, IID_NAMES, Roles};
+use super::{Contents, ParquetFile, by_variant, choose_samples, sample_table};
+use crate::error::{Error, Result};
 use crate::formats::ids::Variant;
-use crate::formats::lines::excerpt;
-use crate::formats::parquet::{Content, Field, Pages, Texts};
-use crate::formats::samples::SampleTable;
+use crate::formats::parquet::{Field, Pages};
+use crate::formats::samples::{self, SampleTable};
 use crate::formats::variants::VariantTable;
-use crate::{Column, Matrix, Result, Storage};
+use crate::matrix::{Column, Matrix, Storage};
+use crate::sources::file::DataFile;
 
-pub(super) const PANDAS_KEY: &str = "pandas";
-const FID_NAMES: [&str; 3] = ["FID", "#FID", "family_id"];
-const IID_NAMES: [&str; 8] =
-    ["IID", "#IID", "eid", "f.eid", "sample_id", "sampleid", "sample", "id"];
-/// What `plink --recode A` puts between the IDs and the variants.
-const PEDIGREE_NAMES: [&str; 4] = ["PAT", "MAT", "SEX", "PHENOTYPE"];
+/// How many columns are looked at to see how a file codes its genotypes.
+const PROBED_COLUMNS: usize = 16;
+
+struct WideFile {
+    file: ParquetFile,
+    roles: Roles,
+}
+
+impl WideFile {
+    fn feature(&self, index: usize) -> &Field {
+        &self.file.footer.fields[self.roles.features[index]]
+    }
+
+    fn names(&self) -> impl Iterator<Item = &str> {
+        (0..self.roles.features.len()).map(|index| self.feature(index).name.as_str())
+    }
+
+    /// The fields of the features of `other`, if this file has just those, in any order.
+    fn features_of(&self, other: &Self) -> Option<Vec<usize>> {
+        if self.names().eq(other.names()) {
+            return Some(self.roles.features.clone());
+        }
+        let mut fields: HashMap<_, _> = self.names().zip(&self.roles.features).collect();
+        let found: Option<_> = other.names().map(|name| fields.remove(name).copied()).collect();
+        found.filter(|_| fields.is_empty())
+    }
+
+    /// Each row's value in `field`, or else the key with one of `names`.
+    fn ids(&self, field: Option<usize>, names: &[&str]) -> Result<Vec<String>> {
+        let ParquetFile { footer, part, .. } = &self.file;
+        let Some(field) = field else {
+            return Ok(vec![part.key(names).unwrap_or_default().to_owned(); footer.rows]);
+        };
+        let mut ids = Vec::new();
+        for group in 0..footer.groups.len() {
+            ids.extend(self.file.texts(group, field)?.iter().map(str::to_owned));
+        }
+        Ok(ids)
+    }
+}
+
+/// Files with the same features, whose rows follow one another.
+pub(super) struct Stack {
+    files: Vec<WideFile>,
+    codes_reported: Once,
+}
+
+/// Sorts the parts of a data set by their features.
+pub(super) fn stacks(files: impl Iterator<Item = Result<ParquetFile>>) -> Result<Vec<Stack>> {
+    let mut stacks: Vec<Stack> = Vec::new();
+    for file in files {
+        let mut file = file?;
+        let roles = Roles::of(&file);
+        file.footer.metadata = Vec::new();
+        let mut wide = WideFile { file, roles };
+        let alike =
+            stacks.iter_mut().find_map(|stack| Some((wide.features_of(&stack.files[0])?, stack)));
+        match alike {
+            Some((features, stack)) => {
+                wide.roles.features = features;
+                stack.files.push(wide);
+            }
+            None => stacks.push(Stack { files: vec![wide], codes_reported: Once::new() }),
+        }
+    }
+    Ok(stacks)
+}
+
+impl Stack {
+    pub(super) fn files(&self) -> Vec<Arc<DataFile>> {
+        self.files.iter().map(|wide| wide.file.data.clone()).collect()
+    }
+
+    /// `folder` is the data set that the files belong to.
+    pub(super) fn open(self, folder: &Path, fam: Option<&Arc<SampleTable>>) -> Result<Contents> {
+        let WideFile { file: first, roles } = &self.files[0];
+        let path = if self.files.len() == 1 { first.data.path() } else { folder };
+        let rows = self.files.iter().map(|wide| wide.file.footer.rows).sum();
+        samples::check_count(path, rows)?;
+        let samples = choose_samples(path, self.samples(path)?, fam, "add a column called IID")?;
+        if samples.len() != rows {
+            let (fam, count) = (samples.path.display(), samples.len());
+            let why = format!("it has {rows} rows, but {fam} lists {count} samples");
+            return Err(Error::file(path, why));
+        }
+        if roles.features.is_empty() {
+            return Err(
+                first.refuse("the file has no numeric column to fit, nor a list of genotypes")
+            );
+        }
+        roles.log(first);
+        let variants = self.variants()?;
+
+        let codes = self.missing_codes(path, rows);
+        let is_calls = |index: usize| {
+            let mut bounds = self.files.iter().map(|wide| wide.feature(index).bounds.as_ref());
+            bounds.all(|bounds| bounds.is_some_and(|bounds| codes.are_calls(bounds)))
+        };
+        let known = KnownCalls::new(rows, (0..variants.len()).map(is_calls));
+        // A chunk is held as a copy, and its pages decompressed and as a dictionary.
+        let chunks = |index| self.files.iter().map(move |wide| wide.feature(index).largest_chunk);
+        let largest = (0..variants.len()).flat_map(chunks).max().unwrap_or(0);
+        let overhead = first.data.visit_overhead(largest) + 3 * largest;
+        Ok((Box::new(WideColumns { stack: self, rows, codes, known, overhead }), samples, variants))
+    }
+
+    /// The samples, if the files name them.
+    fn samples(&self, path: &Path) -> Result<Option<SampleTable>> {
+        let has_ids =
+            |wide: &WideFile| wide.roles.iid.is_some() || wide.file.part.key(&IID_NAMES).is_some();
+        if !self.files.iter().any(has_ids) {
+            if self.files.iter().any(|wide| wide.file.part.keys != self.files[0].file.part.keys) {
+                let why = "the rows were sorted into partitions, so nothing says whose they are; \
+                           write the data set with a column called IID";
+                return Err(Error::file(path, why));
+            }
+            return Ok(None);
+        }
+        let (mut fids, mut iids) = (Vec::new(), Vec::new());
+        for wide in &self.files {
+            fids.extend(wide.ids(wide.roles.fid, &FID_NAMES)?);
+            iids.extend(wide.ids(wide.roles.iid, &IID_NAMES)?);
+        }
+        let ids = fids.iter().zip(&iids).map(|(fid, iid)| (fid.as_str(), iid.as_str()));
+        sample_table(path, ids).map(Some)
+    }
+
+    fn variants(&self) -> Result<VariantTable> {
+        let first = &self.files[0];
+        let chrom = first.file.part.key(by_variant::CHROM);
+        let is_shared =
+            self.files.iter().all(|wide| wide.file.part.key(by_variant::CHROM) == chrom);
+        let chrom = chrom.filter(|_| is_shared).unwrap_or_default();
+        let mut variants = VariantTable::default();
+        for id in first.names() {
+            let feature = Variant { chrom, id, pos: None, effect_allele: "", other_allele: "" };
+            variants.push(feature).map_err(|why| first.file.refuse(why))?;
+        }
+        Ok(variants)
+    }
+
+    fn missing_codes(&self, path: &Path, rows: usize) -> MissingCodes {
+        let features = self.files[0].roles.features.len();
+        let probed: Vec<_> = (0..features).step_by(features.div_ceil(PROBED_COLUMNS)).collect();
+        // A column that cannot be read is reported if it is ever wanted.
+        let columns = self.read(&probed, rows, MissingCodes::Centred).unwrap_or_default();
+        if !missing::are_centred(&columns, rows) {
+            return MissingCodes::Counts;
+        }
+        tracing::warn!(
+            "{} seems to code genotypes as -1, 0 and 1, so -1 is fitted as a value. If it stands \
+             for a missing call, make it null.",
+            path.display()
+        );
+        MissingCodes::Centred
+    }
+
+    fn read(
+        &self,
+        indices: &[usize],
+        rows: usize,
+        codes: MissingCodes,
+    ) -> Result<Vec<Column<'static>>> {
+        let mut columns: Vec<_> = indices.iter().map(|_| Narrowest::new(rows, codes)).collect();
+        for wide in &self.files {
+            for group in &wide.file.footer.groups {
+                let chunk = |k: usize| group.chunk(wide.roles.features[indices[k]]);
+                let ranges: Vec<_> = (0..indices.len()).map(|k| chunk(k).range).collect();
+                wide.file.data.visit(&ranges, |k, bytes| {
+                    let field = wide.feature(indices[k]);
+                    Pages::whole(field, &chunk(k), bytes.to_vec())
+                        .and_then(|pages| pages.numbers(|numbers, _| columns[k].extend(numbers)))
+                        .map_err(wide.file.in_column(field))
+                })?;
+            }
+        }
+        let mut finished = Vec::with_capacity(indices.len());
+        for (&index, column) in indices.iter().zip(columns) {
+            let has_codes = column.has_codes;
+            let Some(column) = column.finish() else {
+                finished.extend(self.read(&[index], rows, MissingCodes::None)?);
+                continue;
+            };
+            if has_codes {
+                self.codes_reported.call_once(|| self.report_codes());
+            }
+            finished.push(column);
+        }
+        Ok(finished)
+    }
+
+    /// A wide file may hold features other than genotypes, which can look the same.
+    fn report_codes(&self) {
+        tracing::warn!(
+            "{} has -1, -9 or -127 in columns whose other values lie from 0 to 2. These are read as \
+             missing; to fit such a column as it is, add a constant to it.",
+            self.files[0].file.data.path().display()
+        );
+    }
+}
 
 struct WideColumns {
-    file: ParquetFile,
-    /// The field of each feature.
-    features: Vec<usize>,
+    stack: Stack,
+    rows: usize,
+    codes: MissingCodes,
     known: KnownCalls,
     overhead: usize,
 }
 
-pub(super) fn open(mut file: ParquetFile, fam: Option<&Arc<SampleTable>>) -> Result<Parts> {
-    let rows = file.footer.rows;
-    file.check_sample_count(rows)?;
-    let roles = Roles::of(&file);
-    file.footer.metadata = Vec::new();
-    let own = roles.iid.map(|iid| read_samples(&file, roles.fid, iid)).transpose()?;
-    let samples = file.choose_samples(own, fam, "add a column called IID")?;
-    if samples.len() != rows {
-        let (fam, count) = (samples.path.display(), samples.len());
-        return Err(file.refuse(format!("it has {rows} rows, but {fam} lists {count} samples")));
-    }
-    if roles.features.is_empty() {
-        return Err(file.refuse("the file has no numeric column to fit, nor a list of genotypes"));
-    }
-    roles.log(&file);
-
-    let fields = || roles.features.iter().map(|&k| &file.footer.fields[k]);
-    let mut variants = VariantTable::default();
-    for Field { name: id, .. } in fields() {
-        let feature = Variant { chrom: "", id, pos: None, effect_allele: "", other_allele: "" };
-        variants.push(feature).map_err(|why| file.refuse(why))?;
-    }
-    let is_calls =
-        |field: &Field| field.bounds.as_ref().is_some_and(|b| *b.start() == 0 && *b.end() <= 2);
-    let known = KnownCalls::new(rows, fields().map(is_calls));
-    // A chunk is held as a copy, and its pages decompressed and as a dictionary.
-    let largest = fields().map(|field| field.largest_chunk).max().unwrap_or(0);
-    let overhead = file.data.visit_overhead(largest) + 3 * largest;
-    Ok((
-        Box::new(WideColumns { file, features: roles.features, known, overhead }),
-        samples,
-        variants,
-    ))
-}
-
-fn read_samples(file: &ParquetFile, fid: Option<usize>, iid: usize) -> Result<SampleTable> {
-    let column = |field| -> Result<Vec<_>> {
-        (0..file.footer.groups.len()).map(|group| file.texts(group, field)).collect()
-    };
-    let (fids, iids) = (fid.map(column).transpose()?.unwrap_or_default(), column(iid)?);
-    let fids = fids.iter().flat_map(Texts::iter).chain(std::iter::repeat(""));
-    file.sample_table(fids.zip(iids.iter().flat_map(Texts::iter)))
-}
-
-/// What each column is for.
-struct Roles {
-    fid: Option<usize>,
-    iid: Option<usize>,
-    features: Vec<usize>,
-    left_out: Vec<usize>,
-}
-
-impl Roles {
-    fn of(file: &ParquetFile) -> Self {
-        let fields = &file.footer.fields;
-        let index = pandas_index(file);
-        let is_unnamed = |field: &Field| field.name.starts_with("__") && field.name.ends_with("__");
-        let is_index = |field: &Field| is_unnamed(field) || index.contains(&field.name);
-        // An unnamed index of numbers may be row numbers, which must never pass for IDs.
-        let names_rows = |field: &Field| field.content == Content::Text || !is_unnamed(field);
-        let fid = file.find(&FID_NAMES);
-        let iid = file
-            .find(&IID_NAMES)
-            .or_else(|| fields.iter().rposition(|field| is_index(field) && names_rows(field)))
-            .or_else(|| fields.iter().take(1).position(|field| field.content == Content::Text));
-        let is_recoded = fields.iter().skip(2).map(|field| &field.name).take(4).eq(PEDIGREE_NAMES);
-        let is_feature = |&k: &usize| {
-            let field = &fields[k];
-            let is_id = IID_NAMES.iter().any(|name| field.name.eq_ignore_ascii_case(name));
-            field.content == Content::Number && !is_id && !(is_recoded && k < 6)
-        };
-        let others = (0..fields.len()).filter(|&k| ![fid, iid].contains(&Some(k)));
-        let (features, left_out) = others.filter(|&k| !is_index(&fields[k])).partition(is_feature);
-        Self { fid, iid, features, left_out }
-    }
-
-    fn log(&self, file: &ParquetFile) {
-        let (path, fields) = (file.data.path().display(), &file.footer.fields);
-        let examples = |some: &[usize]| {
-            let names: Vec<_> = some.iter().take(5).map(|&k| excerpt(&fields[k].name)).collect();
-            format!("{}{}", names.join(", "), if some.len() > 5 { ", …" } else { "" })
-        };
-        if let Some(iid) = self.iid {
-            tracing::info!("The sample IDs of {path} are in its column {}.", examples(&[iid]));
-        }
-        if !self.left_out.is_empty() {
-            tracing::warn!(
-                "Left out {} of the columns of {path}, which hold IDs, a pedigree or no numbers: {}.",
-                self.left_out.len(),
-                examples(&self.left_out)
-            );
-        }
-        let looks_coded = |&k: &usize| {
-            let bounds = fields[k].bounds.as_ref();
-            bounds.is_some_and(|b| matches!((*b.start(), *b.end()), (-1 | -9 | -127, 2)))
-        };
-        let coded: Vec<_> = self.features.iter().copied().filter(looks_coded).collect();
-        if !coded.is_empty() {
-            tracing::warn!(
-                "{} of the columns of {path} run from -1, -9 or -127 to 2: {}. Negative numbers \
-                 are fitted as they are; if they stand for missing calls, make them null.",
-                coded.len(),
-                examples(&coded)
-            );
-        }
-    }
-}
-
-/// The columns in which pandas stored its index.
-fn pandas_index(file: &ParquetFile) -> Vec<String> {
-    #[derive(Deserialize)]
-    struct Pandas {
-        index_columns: Vec<serde_json::Value>,
-    }
-    let pandas = file.footer.value(PANDAS_KEY).and_then(|json| serde_json::from_slice(json).ok());
-    let entries = pandas.into_iter().flat_map(|pandas: Pandas| pandas.index_columns);
-    entries.filter_map(|entry| entry.as_str().map(str::to_owned)).collect()
-}
-
 impl Matrix for WideColumns {
     fn rows(&self) -> usize {
-        self.file.footer.rows
+        self.rows
     }
 
     fn columns(&self) -> usize {
-        self.features.len()
+        self.stack.files[0].roles.features.len()
     }
 
     fn read(&self, indices: &[usize]) -> Result<Vec<Column<'_>>> {
-        let ParquetFile { data, footer } = &self.file;
-        let mut columns: Vec<_> = indices.iter().map(|_| Narrowest::new(footer.rows)).collect();
-        for group in &footer.groups {
-            let chunk = |k: usize| group.chunk(self.features[indices[k]]);
-            let ranges: Vec<_> = (0..indices.len()).map(|k| chunk(k).range).collect();
-            data.visit(&ranges, |k, bytes| {
-                let field = &footer.fields[self.features[indices[k]]];
-                Pages::whole(field, &chunk(k), bytes.to_vec())
-                    .and_then(|pages| pages.numbers(|numbers, _| columns[k].extend(numbers)))
-                    .map_err(self.file.in_column(field))
-            })?;
-        }
-        let columns: Vec<_> = columns.into_iter().map(Narrowest::finish).collect();
+        let columns = self.stack.read(indices, self.rows, self.codes)?;
         self.known.learn(indices, &columns);
         Ok(columns)
     }
@@ -179,7 +245,7 @@ impl Matrix for WideColumns {
     }
 
     fn storage(&self) -> Storage {
-        self.file.data.storage(Storage::Decoded)
+        self.stack.files[0].file.data.storage(Storage::Decoded)
     }
 
     fn read_overhead(&self) -> usize {

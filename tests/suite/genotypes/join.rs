@@ -68,13 +68,52 @@ fn another_order_of_samples_is_aligned_by_id() {
     folder.assert_convert_refuses(flags, &["reversed.fam", "another order"]);
 }
 
+/// Gives the samples of `cohort.fam` that are not `kept` other IDs.
+fn rename_all_but(folder: &Folder, kept: impl Fn(usize) -> bool) {
+    let rename =
+        |i, line: &str| if kept(i) { line.to_owned() } else { format!("G{i} g{i} 0 0 0 1") };
+    folder.edit_lines("cohort.fam", rename);
+}
+
 #[test]
-fn other_samples_are_refused() {
+fn different_samples_are_joined_on_those_that_all_have() {
+    let folder = Folder::new();
+    write_reversed(&folder);
+    rename_all_but(&folder, |i| i % 50 != 9);
+    let (genotypes, log) = folder.converted("--pfile cohort --bfile cohort reversed");
+    let shared =
+        |column: &Vec<_>| (0..SAMPLES).filter(|i| i % 50 != 9).map(|i| column[i]).collect();
+    let expected: Values = truth().iter().map(shared).collect();
+    assert_holds(&genotypes, &[&expected[..]; 3].concat());
+    assert_eq!(genotypes.sample(9).iid, "1010");
+    assert_mentions(&log, &["warning", "only the 589", "12 of the 601 in cohort.fam"]);
+
+    // The traits of the first list of samples stay with their people.
+    let path = |flags: &str| {
+        folder.riata(&format!("fit {flags} --n-lambda 3 --out fit --force")).success();
+        folder.lines("fit/path.tsv")
+    };
+    folder.write("kept", folder.bytes("cohort.fam"));
+    let lambda = |path: Vec<String>| path[1].split('\t').nth(2).unwrap().parse::<f64>().unwrap();
+    let joined = lambda(path("--bfile reversed cohort"));
+    assert!((joined / lambda(path("--bfile reversed --keep kept")) - 1.0).abs() < 1e-9);
+}
+
+#[test]
+fn inputs_that_share_few_samples_are_refused() {
     let folder = Folder::new();
     let join = || Genotypes::join(vec![Genotypes::bed(fixture("cohort"))?, folder.bed()?]);
-    folder.edit_lines("cohort.fam", |_, line| line.replace("F9 ", "G9 "));
-    assert_refused(join(), &["cohort.fam", "lacks the sample `F9 1009`", "--keep"]);
-    folder.edit("cohort.fam", |fam| fam.extend(b"new new 0 0 0 1\n"));
-    assert_refused(join(), &["602 samples, not 601"]);
+    rename_all_but(&folder, |i| i >= 400);
+    assert_refused(join(), &["cohort.fam", "only 201 of its 601", "`G0 g0`", "`F0 1000`"]);
+    rename_all_but(&folder, |_| false);
+    assert_refused(join(), &["only 0 of"]);
     assert_refused(Genotypes::join(Vec::new()), &["no genotypes"]);
+}
+
+#[test]
+fn an_iid_in_two_families_is_never_matched_by_guess() {
+    let folder = Folder::new();
+    folder.edit_lines("cohort.fam", |_, line| line.replace("F9 1009", "F9 1008"));
+    let parts = vec![Genotypes::pgen(fixture("imputed")).unwrap(), folder.bed().unwrap()];
+    assert_refused(Genotypes::join(parts), &["cohort.fam", "`1008`", "several families"]);
 }

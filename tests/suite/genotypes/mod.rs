@@ -87,17 +87,24 @@ fn assert_refused<T>(result: riata::Result<T>, parts: &[&str]) {
     assert_mentions(&format!("{:#}", result.err().expect("this must be refused")), parts);
 }
 
+fn copy_folder(from: &Path, to: &Path) {
+    fs::create_dir_all(to).unwrap();
+    for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
+        if entry.path().is_dir() {
+            copy_folder(&entry.path(), &to.join(entry.file_name()));
+        } else {
+            fs::copy(entry.path(), to.join(entry.file_name())).unwrap();
+        }
+    }
+}
+
 /// A scratch folder with a copy of every fixture.
 struct Folder(TempDir);
 
 impl Folder {
     fn new() -> Self {
         let folder = Self(tempfile::tempdir().unwrap());
-        for entry in fs::read_dir(fixture("")).unwrap().map(Result::unwrap) {
-            if entry.path().is_file() {
-                fs::copy(entry.path(), folder.0.path().join(entry.file_name())).unwrap();
-            }
-        }
+        copy_folder(&fixture(""), folder.0.path());
         folder
     }
 

@@ -62,7 +62,7 @@ fn real_values_keep_their_values_also_through_convert() {
         first.clone(),
         mapped(first, |x| 0.75 * x),
         [&first[..SAMPLES - 1], &[Some(0.1)]].concat(),
-        mapped(first, |x| x - 1.0),
+        first.iter().map(|x| x.map(|x| x - 1.0).filter(|&x| x != -1.0)).collect(),
         mapped(first, |x| 2e9 * x),
         mapped(first, |x| x - 0.25),
         mapped(first, |x| x - 1.25),
@@ -74,7 +74,7 @@ fn real_values_keep_their_values_also_through_convert() {
     for genotypes in [open("wide-features").unwrap(), converted] {
         assert_holds(&genotypes, &expected);
         let packed = are_packed(&genotypes);
-        assert_eq!(Vec::from_iter((0..9).filter(|&j| packed[j])), [0, 7, 8]);
+        assert_eq!(Vec::from_iter((0..9).filter(|&j| packed[j])), [0, 3, 7, 8]);
         assert_eq!((genotypes.sample(0).iid, genotypes.variant(1).id), ("1000", "dosage"));
     }
 }
@@ -110,6 +110,66 @@ fn minus_one_is_missing_unless_the_row_has_other_negative_values() {
         &open("rows-signed").unwrap(),
         &[vec![None, Some(2.0)], vec![Some(-1.0), Some(-3.0)]],
     );
+}
+
+#[test]
+fn missing_codes_count_in_every_layout_and_type_but_not_among_measurements() {
+    let mut expected = truth()[..FEW].to_vec();
+    expected.push(mapped(&expected[0], |x| 0.75 * x));
+    let coded = expected[0][..SAMPLES - 1].iter().map(|value| value.or(Some(-9.0)));
+    expected.push(coded.chain([Some(2.5)]).collect());
+    assert!(expected[13].contains(&Some(-9.0)));
+    assert_holds(&open("wide-coded").unwrap(), &expected);
+    for name in ["wide-coded", "rows-coded-lists", "rows-coded-floats"] {
+        let flags = format!("--parquet {name}.parquet --fam cohort.fam");
+        let (genotypes, log) = Folder::new().converted(&flags);
+        assert_holds(&genotypes, &expected);
+        assert_eq!(are_packed(&genotypes)[..FEW], [true; FEW]);
+        assert_eq!(log.contains("read as missing"), name == "wide-coded");
+    }
+}
+
+#[test]
+fn minus_one_is_a_value_in_a_file_of_centred_genotypes() {
+    let expected: Values = truth()[..6].iter().map(|calls| mapped(calls, |x| x - 1.0)).collect();
+    let (converted, log) = Folder::new().converted("--parquet wide-centred.parquet");
+    assert_holds(&converted, &expected);
+    assert_mentions(&log, &["-1, 0 and 1"]);
+}
+
+#[test]
+fn row_numbers_are_neither_ids_nor_a_feature() {
+    for name in ["wide-fastparquet", "wide-reset"] {
+        let genotypes = open(name).unwrap();
+        assert_eq!((genotypes.columns(), genotypes.variant(0).id), (1, "v0"));
+        assert_eq!((genotypes.sample(0).iid, genotypes.sample(4).iid), ("1001", "1006"));
+    }
+}
+
+#[test]
+fn a_folder_of_variants_takes_its_chromosomes_from_the_names() {
+    let (truth, bed) = (truth(), Genotypes::bed(fixture("cohort")).unwrap());
+    let (genotypes, _) = Folder::new().converted("--parquet folder-rows --fam cohort.fam");
+    assert_holds(&genotypes, &[&truth[4..8], &truth[36..40]].concat());
+    let variants = (4..8).chain(36..40).map(|j| bed.variant(j));
+    assert!(variants.eq((0..8).map(|j| genotypes.variant(j))));
+}
+
+#[test]
+fn a_wide_folder_may_be_split_by_samples_and_by_variants() {
+    let (folder, truth) = (Folder::new(), truth());
+    let open = || Genotypes::parquet(folder.path("folder-wide"));
+    assert_holds(&open().unwrap(), &truth[..3]);
+    assert_eq!(open().unwrap().sample(600).iid, "1600");
+
+    folder.write("folder-wide/more.parquet", folder.bytes("wide-delta.parquet"));
+    assert_holds(&open().unwrap(), &[&truth[..3], &truth[..1], &truth[9..10]].concat());
+    folder.write("folder-wide/more.parquet", folder.bytes("rows-all.parquet"));
+    assert_refused(open(), &["more.parquet", "another layout"]);
+    folder.write("folder-wide/more.parquet", folder.bytes("folder-wide/batch=1/part-0.parquet"));
+    assert_refused(open(), &["folder-wide", "both `1000`"]);
+    folder.write("folder-wide/more.parquet", "");
+    assert_refused(open(), &["more.parquet", "not a Parquet file"]);
 }
 
 #[test]
