@@ -13,6 +13,18 @@ class Cohort:
     name: str
     samples: int
     variants: int
+    assay: str = "array"
+
+
+@dataclass(frozen=True)
+class Tenth:
+    """Every tenth person of a cohort, in files of their own."""
+
+    whole: Cohort
+
+    @property
+    def name(self) -> str:
+        return f"{self.whole.name}-tenth"
 
 
 @dataclass(frozen=True)
@@ -37,6 +49,9 @@ class Dense:
         return f"dense-{penalty}-n{self.samples}-rho{self.correlation}"
 
 
+Data = Cohort | Tenth | Mouse | Dense
+
+
 @dataclass(frozen=True)
 class Problem:
     """The objective that every program of a case minimizes."""
@@ -45,6 +60,10 @@ class Problem:
     covariates: bool = True
     group_size: int = 1
     slope: bool = False
+    # The extension of the covariates' file: covar, or one that prepare.py makes from it.
+    covariate_table: str = "covar"
+    # Whether the path is fitted to the samples marked train, and its best step also to val.
+    refit: bool = False
 
     @property
     def trait(self) -> str:
@@ -55,14 +74,15 @@ class Problem:
 @dataclass(frozen=True)
 class Case:
     name: str
-    data: Cohort | Mouse | Dense
+    data: Data
     # For `riata fit`. The peers are given the lambdas that it fitted.
     flags: str = ""
     problem: Problem = Problem()
     peers: tuple[str, ...] = ()
     # The case whose peers this one is compared with, if it runs none itself.
     baseline: str | None = None
-    # bed, pgen, parquet (from `riata convert`) or wide (from pyarrow).
+    # bed, pgen, bgen, parquet (from `riata convert`), wide (from pyarrow), or for a Tenth, keep:
+    # the whole cohort's files with --keep.
     source: str = "bed"
     # In place of --threads.
     threads: int | None = None
@@ -70,6 +90,11 @@ class Case:
     traits: int = 1
     # In place of each program's own default.
     tolerance: float | None = None
+
+    @property
+    def dosages(self) -> bool:
+        imputed = isinstance(self.data, Cohort) and self.data.assay == "imputed"
+        return imputed and self.source in ("pgen", "bgen")
 
 
 @dataclass(frozen=True)
@@ -83,6 +108,8 @@ class Job:
     # The path.tsv that holds the lambdas.
     path: str
     out: str
+    # The PGEN file of the dosages that were fitted, if the calls of PREFIX.bed were not.
+    dosages: str | None = None
 
     def dumps(self) -> str:
         return json.dumps(asdict(self))
@@ -92,10 +119,13 @@ class Job:
         fields = json.loads(text)
         return Job(**fields | {"problem": Problem(**fields["problem"])})
 
-    def lambdas(self) -> list[float]:
+    def steps(self) -> list[dict[str, str]]:
         header, *rows = (line.split("\t") for line in Path(self.path).read_text().splitlines())
-        trait, column = header.index("trait"), header.index("lambda")
-        return [float(row[column]) for row in rows if row[trait] == self.problem.trait]
+        steps = (dict(zip(header, row)) for row in rows)
+        return [step for step in steps if step["trait"] == self.problem.trait]
+
+    def lambdas(self) -> list[float]:
+        return [float(step["lambda"]) for step in self.steps()]
 
 
 TINY = Cohort("tiny", 501, 1_000)
@@ -104,6 +134,10 @@ S = Cohort("S", 5_003, 20_000)
 M = Cohort("M", 20_000, 100_000)
 L = Cohort("L", 100_000, 200_000)
 XL = Cohort("XL", 400_000, 300_000)
+TALL = Cohort("TALL", 200_000, 40_000)
+IMPUTED = Cohort("IMPUTED", 20_000, 100_000, "imputed")
+EXOME = Cohort("EXOME", 100_000, 100_000, "exome")
+FEW = Cohort("few", 400, 12_000)
 
 TENTH = "--lambda-min-ratio 0.1"
 TWENTIETH = "--lambda-min-ratio 0.05"
@@ -115,8 +149,18 @@ SLOPE = Problem(covariates=False, slope=True)  # sortedl1 has no unpenalized col
 def smoke_cases() -> list[Case]:
     """Every kind of run, in seconds: a test of the benchmark itself."""
     tiny = Case("tiny", TINY, "--lambda-min-ratio 0.3 --n-lambda 10", peers=BOTH)
+    alone = replace(tiny, peers=())
+    imputed = Cohort("tiny-imputed", 501, 1_000, "imputed")
+    exome = Cohort("tiny-exome", 2_001, 1_000, "exome")
     return [
         tiny,
+        replace(alone, name="tiny-exome", data=exome, source="pgen"),
+        replace(alone, name="tiny-dosages", data=imputed, source="pgen"),
+        replace(alone, name="tiny-bgen", data=imputed, source="bgen"),
+        replace(alone, name="tiny-keep", data=Tenth(exome), source="keep"),
+        replace(alone, name="tiny-refit", problem=Problem(refit=True)),
+        replace(alone, name="tiny-covariates", problem=Problem(covariate_table="covar100")),
+        replace(alone, name="tiny-levels", problem=Problem(covariate_table="levels100")),
         *(
             replace(tiny, name=f"tiny-{family}", problem=Problem(family), peers=ADELIE)
             for family in ("binomial", "cox", "multinomial")
@@ -137,6 +181,7 @@ def cases_on_m() -> list[Case]:
     return [
         Case("M", M, TWENTIETH, peers=ADELIE),
         replace(like_m("one-thread", ""), threads=1, baseline=None),
+        replace(like_m("32-threads", ""), threads=32, baseline=None),
         like_m("avx2", "--kernel avx2"),
         like_m("256M", "--memory 256M"),
         replace(like_m("pgen", "--memory 256M"), source="pgen"),
@@ -145,9 +190,29 @@ def cases_on_m() -> list[Case]:
         like_m("400M", "--memory 400M"),
         replace(like_m("cv", "--memory 400M --cv 5"), baseline=None),
         replace(like_m("traits", "--memory 400M"), traits=8, baseline=None),
+        Case("M-cv10", M, "--lambda-min-ratio 0.08 --cv 10 --patience 100"),
+        Case("M-covariates", M, TWENTIETH, Problem(covariate_table="covar100")),
+        Case("M-levels", M, TWENTIETH, Problem(covariate_table="levels100")),
         Case("M-binomial", M, f"{TENTH} --memory 256M", Problem("binomial"), ADELIE),
         Case("M-cox", M, f"{TENTH} --memory 256M", Problem("cox"), ADELIE),
         Case("M-slope", M, f"{TENTH} --memory 256M", Problem(slope=True)),
+    ]
+
+
+def biobank_cases() -> list[Case]:
+    """Rare variants, dosages and a subset of the people."""
+    exome = Case("EXOME", EXOME, "--lambda-min-ratio 0.03", peers=ADELIE, source="pgen")
+    imputed = Case("IMPUTED", IMPUTED, f"{TWENTIETH} --memory 2G", peers=ADELIE)
+    return [
+        exome,
+        Case("EXOME-400M", EXOME, f"{exome.flags} --memory 400M", baseline="EXOME", source="pgen"),
+        imputed,
+        Case("IMPUTED-pgen", IMPUTED, imputed.flags, baseline="IMPUTED", source="pgen"),
+        Case("IMPUTED-bgen", IMPUTED, imputed.flags, baseline="IMPUTED", source="bgen"),
+        Case("IMPUTED-refit", IMPUTED, problem=Problem(refit=True)),
+        Case("TALL-cut", Tenth(TALL), TWENTIETH),
+        Case("TALL-keep", Tenth(TALL), TWENTIETH, source="keep"),
+        Case("TALL-keep-256M", Tenth(TALL), f"{TWENTIETH} --memory 256M", source="keep"),
     ]
 
 
@@ -175,9 +240,12 @@ CASES = [
     Case("G-groups-3", SMALL, TENTH, Problem(group_size=3), ADELIE),
     Case("G-groups-100", SMALL, "--lambda-min-ratio 0.3", Problem(group_size=100), ADELIE),
     Case("G-multinomial", SMALL, "--lambda-min-ratio 0.3", Problem("multinomial"), ADELIE),
+    Case("G-groups-6000", FEW, TENTH, Problem(group_size=6_000)),
     *cases_on_m(),
+    *biobank_cases(),
     *dense_cases(),
     Case("L", L, "--max-nonzero 10000 --memory 1G"),
     Case("L-50000", L, "--max-nonzero 50000 --memory 4G"),
     Case("XL", XL, "--max-nonzero 20000 --memory 8G"),
+    Case("XL-refit", XL, "--memory 8G", Problem(refit=True)),
 ]

@@ -7,6 +7,7 @@ standardized scale and as a share of lambda. The worst over the steps is printed
 import json
 import sys
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from scipy import sparse, special
 
 import data
 from cases import Job
-from data import Design, Floats
+from data import Design, Floats, Indices, Subset
 
 
 def read_terms(job: Job, free: list[str], classes: list[str]) -> pd.DataFrame:
@@ -59,7 +60,7 @@ def efron_expected(eta: Floats, time: Floats, event: Floats) -> Floats:
     return expected
 
 
-def residuals(job: Job, y: Floats, eta: Floats) -> Floats:
+def residuals(job: Job, rows: Indices, y: Floats, eta: Floats) -> Floats:
     """The negative gradient times n. `eta` is samples by steps by responses."""
     match job.problem.family:
         case "binomial":
@@ -67,7 +68,7 @@ def residuals(job: Job, y: Floats, eta: Floats) -> Floats:
         case "multinomial":
             fitted = special.softmax(eta, axis=2)
         case "cox":
-            event = data.phenotypes(job)["event"].to_numpy(float)
+            event = data.phenotypes(job)["event"].to_numpy(float)[rows]
             y, fitted = event[:, None], efron_expected(eta[:, :, 0], y[:, 0], event)[:, :, None]
         case _:
             fitted = eta
@@ -98,19 +99,39 @@ def slope_violation(pull: Floats, b: Floats, weights: Floats) -> float:
     worst = 0.0
     for size, pulls, own in zip(*(np.split(x, cuts) for x in (sizes, signed, weights))):
         excess, counts = np.sort(pulls)[::-1] - own, np.arange(1, len(own) + 1)
-        worst = max(worst, (excess.cumsum() / counts).max())
+        worst = np.maximum(worst, (excess.cumsum() / counts).max())
         if size[0] > 0:
-            worst = max(worst, (-excess[::-1].cumsum() / counts).max())
+            worst = np.maximum(worst, (-excess[::-1].cumsum() / counts).max())
     return worst
 
 
 def check(job: Job) -> dict[str, object]:
-    design, y, covariates = Design(job.prefix), data.response(job), data.covariates(job)
+    people, steps = data.phenotypes(job), np.arange(len(job.steps()))
+    if not job.problem.refit:
+        design = Design(job.prefix)
+        everyone = np.arange(design.samples)
+        if job.dosages:
+            design = Subset(job.prefix, everyone, job.dosages)
+        return check_steps(job, design, everyone, steps)
+
+    def among(parts: list[str], steps: Indices) -> dict[str, Any]:
+        rows = np.flatnonzero(people["split"].isin(parts))
+        return check_steps(job, Subset(job.prefix, rows, job.dosages), rows, steps)
+
+    refitted = np.array([step["refit"] == "1" for step in job.steps()])
+    path, refit = among(["train"], steps[~refitted]), among(["train", "val"], steps[refitted])
+    return refit | {"steps": len(steps), "kkt": np.maximum(path["kkt"], refit["kkt"])}
+
+
+def check_steps(job: Job, design: Design, rows: Indices, steps: Indices) -> dict[str, Any]:
+    """The figures of some `steps`, all of which were fitted to these `rows`."""
+    y, covariates = data.response(job).iloc[rows], data.covariates(job).iloc[rows]
     terms = read_terms(job, list(covariates), list(y))
-    lambdas = np.array(job.lambdas())
-    if (fitted := terms["step"].max() + 1) < len(lambdas):
-        sys.exit(f"the fit in {job.out} stops after {fitted} of {len(lambdas)} lambdas")
-    n, free, shape = design.samples, 1 + covariates.shape[1], (-1, len(lambdas), y.shape[1])
+    if (fitted := terms["step"].max() + 1) <= steps[-1]:
+        sys.exit(f"the fit in {job.out} stops after {fitted} of {len(job.steps())} lambdas")
+    lambdas, terms = np.array(job.lambdas())[steps], terms[terms["step"].isin(steps)]
+    terms = terms.assign(step=np.searchsorted(steps, terms["step"]))
+    n, free, shape = len(rows), 1 + covariates.shape[1], (-1, len(lambdas), y.shape[1])
     places = (terms["term"], terms["step"] * y.shape[1] + terms["response"])
     every = sparse.csr_array(
         (terms["beta"], places), shape=(free + design.columns, len(lambdas) * y.shape[1])
@@ -123,7 +144,7 @@ def check(job: Job) -> dict[str, object]:
         x, mean, sd = design.standardized(batch)
         own = beta[batch].toarray()
         eta += x.T @ (sd[:, None] * own) + mean @ own
-    residual = residuals(job, y.to_numpy(), eta.reshape(n, *shape[1:]))
+    residual = residuals(job, rows, y.to_numpy(), eta.reshape(n, *shape[1:]))
     scaled = (residual / (n * lambdas[:, None])).reshape(n, -1)
 
     unpenalized[:, 1:] = (covariates - covariates.mean()) / covariates.std(ddof=0)
@@ -144,7 +165,7 @@ def check(job: Job) -> dict[str, object]:
     if job.problem.slope:
         pull, b = np.vstack(pulls).T, np.vstack(coefficients).T
         weights = data.slope_weights(b.shape[1])
-        worst = max(worst, *(slope_violation(*step, weights) for step in zip(pull, b)))
+        worst = np.max([worst, *(slope_violation(*step, weights) for step in zip(pull, b))])
         penalties = lambdas * (np.sort(np.abs(b))[:, ::-1] @ weights)
         result["objectives"] = list((residual[:, :, 0] ** 2).mean(0) / 2 + penalties)
     return result | {"kkt": worst}

@@ -71,6 +71,34 @@ class Design:
         return np.concatenate(means), np.concatenate(deviations)
 
 
+class Subset(Design):
+    """Some `rows` of PREFIX.bed or, in its place, of a PGEN file of `dosages`."""
+
+    def __init__(self, prefix: str, rows: Indices, dosages: str | None) -> None:
+        super().__init__(prefix)
+        self.rows, self.reader = rows, None
+        if dosages:
+            import pgenlib  # The peers' environments do without it.
+
+            self.reader = pgenlib.PgenReader(dosages.encode())
+
+    def values(self, column: int) -> Floats:
+        """The column for all samples, with NaN for a missing value."""
+        if self.reader is None:
+            codes = self.codes(column)
+            return np.where(codes == MISSING, np.nan, COPIES[codes])
+        dosages = np.empty(self.samples)
+        self.reader.read_dosages(column, dosages)
+        return np.where(dosages < 0, np.nan, dosages)
+
+    def standardized(self, columns: Indices) -> tuple[Floats, Floats, Floats]:
+        values = np.array([self.values(column)[self.rows] for column in columns])
+        mean = np.nansum(values, axis=1) / np.maximum((~np.isnan(values)).sum(1), 1)
+        centred = np.nan_to_num(values - mean[:, None])
+        sd = centred.std(1)
+        return centred / np.where(sd > 0, sd, np.inf)[:, None], mean, sd
+
+
 def phenotypes(job: Job) -> pd.DataFrame:
     return pd.read_csv(f"{job.prefix}.pheno", sep="\t")
 
@@ -85,7 +113,8 @@ def response(job: Job) -> pd.DataFrame:
 def covariates(job: Job) -> pd.DataFrame:
     if not job.problem.covariates:
         return phenotypes(job).iloc[:, :0]
-    return pd.read_csv(f"{job.prefix}.covar", sep="\t").iloc[:, 2:].astype(float)
+    table = pd.read_csv(f"{job.prefix}.{job.problem.covariate_table}", sep="\t").iloc[:, 2:]
+    return pd.get_dummies(table, prefix_sep="=").astype(float)
 
 
 def slope_weights(columns: int) -> Floats:

@@ -75,6 +75,7 @@ def fit(job: Job) -> None:
         # adelie divides its loss by the number of responses.
         lmda_path=np.array(job.lambdas()) / responses,
         early_exit=False,
+        **({"tol": job.tolerance, "irls_tol": job.tolerance} if job.tolerance else {}),
         n_threads=job.threads,
         progress_bar=False,
     )

@@ -7,15 +7,19 @@ import matplotlib as mpl
 import matplotlib.pyplot as plt
 
 import report
-from cases import CASES, TINY, Dense
+from cases import CASES, Dense
 
 COLOURS = {"riata": "#0072b2", "adelie": "#e69f00", "glmnet": "#999999", "sortedl1": "#009e73"}
 
 
 def main(results_file: str, image: str) -> None:
     results = report.load(Path(results_file))
-    names = [c.name for c in CASES if not isinstance(c.data, Dense) and c.data != TINY]
-    shown = {name: results[name] for name in names if len(results.get(name, {})) > 1}
+    drawn = {
+        case.name: {p: r for p, r in results.get(case.name, {}).items() if p in COLOURS}
+        for case in CASES
+        if not isinstance(case.data, Dense) and not case.name.startswith("tiny")
+    }
+    shown = {name: programs for name, programs in drawn.items() if len(programs) > 1}
     if not shown:
         sys.exit("there is nothing to draw until a case has run with a peer")
 

@@ -1,6 +1,7 @@
 """Writes the data that `riata simulate` does not. Each function is a subcommand."""
 
 import gzip
+import shutil
 import sys
 from pathlib import Path
 
@@ -43,6 +44,32 @@ def mouse(source: str, prefix: str) -> None:
     write_whole(f"{prefix}.bed", b"\x6c\x1b\x01" + packed.tobytes())
 
 
+def tenth(whole: str, prefix: str) -> None:
+    """Every tenth person."""
+    for extension, header in [("fam", 0), ("pheno", 1), ("covar", 1)]:
+        lines = Path(f"{whole}.{extension}").read_text().splitlines(keepends=True)
+        Path(f"{prefix}.{extension}").write_text("".join(lines[:header] + lines[header::10]))
+    shutil.copy(f"{whole}.bim", f"{prefix}.bim")
+    design = Design(whole)
+    people = np.arange(0, design.samples, 10)
+    records = [b"\x6c\x1b\x01"]
+    for stored in design.stored:
+        codes = np.pad(CODES[stored[people // 4], people % 4], (0, -len(people) % 4))
+        records.append((codes.reshape(-1, 4) @ [1, 4, 16, 64]).astype(np.uint8).tobytes())
+    write_whole(f"{prefix}.bed", b"".join(records))
+
+
+def covariates(prefix: str, kind: str) -> None:
+    """covar100 fills the covariates up to 100 with noise. levels100 adds a factor of 100 levels."""
+    table, random = pd.read_csv(f"{prefix}.covar", sep="\t"), np.random.default_rng(1)
+    if kind == "levels100":
+        table["batch"] = [f"b{level}" for level in random.integers(100, size=len(table))]
+    else:
+        noise = random.normal(size=(len(table), 100 - len(table.columns[2:]))).round(4)
+        table = table.join(pd.DataFrame(noise).add_prefix("noise"))
+    write_whole(f"{prefix}.{kind}", table.to_csv(sep="\t", index=False).encode())
+
+
 def wide(prefix: str, file: str) -> None:
     """A row for each sample and a column of small integers for each variant."""
     design = Design(prefix)
@@ -80,9 +107,13 @@ if __name__ == "__main__":
     match sys.argv[1:]:
         case ["mouse", *arguments]:
             mouse(*arguments)
+        case ["tenth", *arguments]:
+            tenth(*arguments)
+        case ["covariates", *arguments]:
+            covariates(*arguments)
         case ["wide", *arguments]:
             wide(*arguments)
         case ["dense", *arguments]:
             dense(*arguments)
         case _:
-            sys.exit("usage: prepare.py mouse|wide|dense ARGUMENTS")
+            sys.exit("usage: prepare.py mouse|tenth|covariates|wide|dense ARGUMENTS")

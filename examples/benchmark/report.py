@@ -70,13 +70,14 @@ def tables(results: Results, cases: list[Case]) -> str:
         read = figure(ours["bytes_read"] / 1e9) if "bytes_read" in ours else ""
         counts = [cell(ours, key) for key in ("peak_mib", "passes", "sweeps", "steps", "nonzero")]
         own.append([case.name, figure(seconds(ours)), *counts, read, cell(ours, "kkt", ".1e")])
-        for name, peer in results.get(case.baseline or case.name, {}).items():
+        for name, peer in (results.get(case.baseline or "", {}) | results[case.name]).items():
             if name == "riata":
                 continue
             machines.add(peer["machine"])
             times = [seconds(peer), seconds(ours), seconds(peer) / seconds(ours)]
             quality = [cell(peer, "peak_mib"), cell(peer, "kkt", ".1e"), cell(ours, "kkt", ".1e")]
-            against.append([case.name, f"{name} {peer['version']}", *map(figure, times), *quality])
+            label = f"{name} {peer.get('version', '')}".strip()
+            against.append([case.name, label, *map(figure, times), *quality])
             if "objectives" in ours and "objectives" in peer:
                 gaps = [a / b - 1 for a, b in zip(ours["objectives"], peer["objectives"])]
                 objectives.append([case.name, name, f"{min(gaps):.1e}", f"{max(gaps):.1e}"])

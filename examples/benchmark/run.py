@@ -10,7 +10,8 @@ import shlex
 import subprocess
 import sys
 import time
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
@@ -22,9 +23,14 @@ from workspace import HERE, Unavailable, Workspace, call, installed
 PROGRAMS = {
     "riata": "a riata binary, in place of a release build",
     "dense": "a build of the example benchmark-dense",
+    "previous": "another riata binary, such as the last release, to time in turn with this one",
+    "previous_dense": "its build of benchmark-dense, for the dense cases",
     "python": "a Python that has requirements.txt, in place of a new environment",
     "adelie_python": "a Python that has requirements-adelie.txt",
 }
+# riata's default tolerance, and those of adelie that are tried in turn until it does as well.
+CERTIFIED_KKT = 1e-3
+ADELIE_TOLERANCES = [10.0**-digits for digits in range(8, 17)]
 
 
 @dataclass
@@ -32,6 +38,7 @@ class Benchmark:
     space: Workspace
     threads: int
     check: bool
+    match_kkt: bool
 
     def job(self, case: Case, program: str) -> Job:
         fits = self.space.folder / "fits" / case.name
@@ -41,20 +48,31 @@ class Benchmark:
             problem=case.problem,
             threads=case.threads or self.threads,
             tolerance=case.tolerance,
-            path=str(fits / "riata" / "path.tsv"),
+            path=str(fits / ("previous" if program == "previous" else "riata") / "path.tsv"),
             out=str(fits / program),
+            dosages=self.space.dosages(case) if self.check else None,
         )
 
-    def riata_fit(self, case: Case, job: Job) -> list[object]:
+    def builds(self, case: Case) -> dict[str, Path]:
+        """The builds of riata that run the case. Not every release reads dosages, so those cases
+        are compared with the previous build on the hard calls of their baseline."""
+        dense = isinstance(case.data, Dense)
+        builds = {"riata": self.space.dense if dense else self.space.riata}
+        previous = self.space.given.get("previous_dense" if dense else "previous")
+        return builds | ({"previous": previous} if previous and not case.dosages else {})
+
+    def riata_fit(self, binary: Path, case: Case, job: Job) -> list[object]:
         problem = case.problem
         traits = [problem.trait, *(f"y{k + 1}" for k in range(1, case.traits))]
-        command: list[object] = [self.space.riata, "fit", *self.space.source(case)]
-        command += ["--pheno", f"{job.prefix}.pheno", "--pheno-name", ",".join(traits)]
+        command: list[object] = [binary, "fit", *self.space.source(case)]
+        command += ["--pheno", f"{self.space.tables(case)}.pheno", "--pheno-name", ",".join(traits)]
         command += ["--family", problem.family]
         if problem.family == "cox":
             command += ["--event-name", "event"]
         if problem.covariates:
-            command += ["--covar", f"{job.prefix}.covar"]
+            command += ["--covar", self.space.covariates(case)]
+        if problem.refit:
+            command += ["--split-name", "split", "--refit"]
         if problem.group_size > 1:
             command += ["--groups", self.space.groups(Path(job.prefix), problem.group_size)]
         if problem.slope:
@@ -67,10 +85,11 @@ class Benchmark:
     def command(self, case: Case, program: str, job: Job) -> list[object]:
         problem = case.problem
         match program:
-            case "riata" if isinstance(case.data, Dense):
-                return [self.space.dense, job.prefix, problem.trait, problem.group_size, job.out]
-            case "riata":
-                return self.riata_fit(case, job)
+            case "riata" | "previous":
+                binary = self.builds(case)[program]
+                if isinstance(case.data, Dense):
+                    return [binary, job.prefix, problem.trait, problem.group_size, job.out]
+                return self.riata_fit(binary, case, job)
             case "glmnet":
                 rscript = installed("Rscript", "get R and its package glmnet")
                 covariates = f"{job.prefix}.covar" if problem.covariates else ""
@@ -83,10 +102,37 @@ class Benchmark:
             case _:
                 return [self.space.python, HERE / f"peer_{program}.py", job.dumps()]
 
-    def measure(self, case: Case, program: str, repeats: int) -> report.Result:
-        job = self.job(case, program)
-        command = [str(word) for word in self.command(case, program, job)]
-        runs = [timed(command, job.threads) for _ in range(repeats)]
+    def measure(self, case: Case, programs: list[str], repeats: int) -> dict[str, report.Result]:
+        """The programs take turns, so that a drift in the machine's speed falls on all alike."""
+        jobs = {name: self.job(case, name) for name in programs}
+        commands = {name: list(map(str, self.command(case, name, jobs[name]))) for name in programs}
+        runs: dict[str, list[dict[str, Any]]] = {name: [] for name in programs}
+        for _ in range(repeats):
+            for name in programs:
+                runs[name].append(timed(commands[name], jobs[name].threads))
+        return {
+            name: self.result(case, jobs[name], commands[name], runs[name]) for name in programs
+        }
+
+    def match_adelie(self, case: Case, repeats: int) -> report.Result:
+        """adelie at the loosest tolerance whose path is as close to optimal as riata promises."""
+        for tolerance in ADELIE_TOLERANCES:
+            result = self.measure(replace(case, tolerance=tolerance), ["adelie"], repeats)["adelie"]
+            if result["kkt"] <= CERTIFIED_KKT:
+                break
+        return result | {"version": f"{result['version']}, tol {tolerance:.0e}"}
+
+    def results(
+        self, case: Case, programs: list[str], repeats: int
+    ) -> Iterator[tuple[str, report.Result]]:
+        for program, result in self.measure(case, programs, repeats).items():
+            yield program, result
+            if program == "adelie" and self.match_kkt and result["kkt"] > CERTIFIED_KKT:
+                yield "adelie-matched", self.match_adelie(case, repeats)
+
+    def result(
+        self, case: Case, job: Job, command: list[str], runs: list[dict[str, Any]]
+    ) -> report.Result:
         result = runs[0] | {
             "seconds": [round(run["seconds"], 4) for run in runs],
             "peak_mib": max(run["peak_mib"] for run in runs),
@@ -134,12 +180,15 @@ def parse_arguments() -> tuple[argparse.Namespace, list[Case]]:
     add("--repeats", type=int, default=3, help="runs of riata (3)")
     add("--peer-repeats", type=int, default=1, help="runs of each peer (1); 0 keeps stored ones")
     add("--no-check", action="store_true", help="skip the KKT check, which takes minutes on XL")
+    add("--match-kkt", action="store_true", help="also time adelie at riata's accuracy")
     add("--mouse", type=Path, default="/usr/share/doc/gemma/example/mouse_hs1940", metavar="PREFIX")
     for name, meaning in PROGRAMS.items():
         add(f"--{name.replace('_', '-')}", type=Path, metavar="FILE", help=meaning)
     args = parser.parse_args()
     if args.repeats < 1:
         parser.error("--repeats must be at least 1, because the peers take riata's lambdas")
+    if args.match_kkt and args.no_check:
+        parser.error("--match-kkt needs the check that --no-check skips")
     for pattern in args.cases:
         if not any(fnmatchcase(case.name, pattern) for case in CASES):
             parser.error(f"no case matches {pattern}; see --list")
@@ -154,7 +203,7 @@ def main() -> int:
     args.work.mkdir(parents=True, exist_ok=True)
     given = {name: path.absolute() for name in PROGRAMS if (path := getattr(args, name))}
     space = Workspace(args.work.resolve(), args.mouse, given)
-    benchmark = Benchmark(space, args.threads, check=not args.no_check)
+    benchmark = Benchmark(space, args.threads, check=not args.no_check, match_kkt=args.match_kkt)
     file = args.results or space.folder / "results.json"
 
     failed = False
@@ -163,7 +212,9 @@ def main() -> int:
         for program, repeats in [("riata", args.repeats), *((p, args.peer_repeats) for p in peers)]:
             print(f"{case.name}: {program}", file=sys.stderr)
             try:
-                report.store(file, case.name, program, benchmark.measure(case, program, repeats))
+                programs = list(benchmark.builds(case)) if program == "riata" else [program]
+                for name, result in benchmark.results(case, programs, repeats):
+                    report.store(file, case.name, name, result)
             except Unavailable as cause:
                 print(f"{case.name}: {program} was not measured: {cause}", file=sys.stderr)
                 failed = True

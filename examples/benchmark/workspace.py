@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from cases import Case, Cohort, Dense, Mouse
+from cases import Case, Cohort, Data, Dense, Mouse, Tenth
 
 HERE = Path(__file__).resolve().parent
 
@@ -76,17 +76,19 @@ class Workspace:
     def prepare(self, *arguments: object) -> None:
         call(self.python, HERE / "prepare.py", *arguments)
 
-    def data(self, data: Cohort | Mouse | Dense) -> Path:
+    def data(self, data: Data) -> Path:
         """The prefix of the files. The genotypes are written last, so they mark a whole set."""
         prefix = self.folder / data.name
         if Path(f"{prefix}.bed").exists() or Path(f"{prefix}.f64").exists():
             return prefix
         match data:
-            case Cohort(_, samples, variants):
+            case Cohort(_, samples, variants, assay):
                 if (size := samples * variants // 4) > shutil.disk_usage(self.folder).free:
                     raise Unavailable(f"{self.folder} has no room for {size / 1e9:.0f} GB")
-                shape = ["--samples", samples, "--variants", variants]
+                shape = ["--samples", samples, "--variants", variants, "--assay", assay]
                 call(self.riata, "simulate", *shape, "--out", prefix, "--force")
+            case Tenth(whole):
+                self.prepare("tenth", self.data(whole), prefix)
             case Mouse():
                 if not any(Path(f"{self.mouse}.bed{end}").exists() for end in ("", ".gz")):
                     raise Unavailable("install Debian's gemma-doc, or give --mouse PREFIX")
@@ -101,12 +103,15 @@ class Workspace:
         prefix = self.data(case.data)
         if case.source == "bed":
             return ["--bfile", prefix]
+        if case.source == "keep":
+            return ["--bfile", self.tables(case), "--keep", f"{prefix}.fam"]
         if case.source == "pgen":
-            converted = self.folder / f"{prefix.name}-pgen"
-            if not Path(f"{converted}.pgen").exists():
-                plink = installed("plink2", "it writes the PGEN file")
-                call(plink, "--bfile", prefix, "--make-pgen", "--out", converted)
-            return ["--pfile", converted]
+            if Path(f"{prefix}.pgen").exists():
+                return ["--pfile", prefix]
+            return ["--pfile", self.converted(f"{prefix}-pgen.pgen", "--bfile", prefix)]
+        if case.source == "bgen":
+            bgen = self.converted(f"{prefix}-bgen.bgen", "--pfile", prefix)
+            return ["--bgen", f"{bgen}.bgen", "ref-first", "--sample", f"{bgen}.sample"]
         file = self.folder / f"{prefix.name}-{case.source}.parquet"
         if not file.exists():
             if case.source == "wide":
@@ -114,6 +119,38 @@ class Workspace:
             else:
                 call(self.riata, "convert", "--bfile", prefix, "--out", file)
         return ["--parquet", file]
+
+    def converted(self, file: str, *source: object) -> str:
+        """The prefix of a PGEN or an 8-bit BGEN `file`, which plink2 makes from `source`."""
+        prefix, extension = file.rsplit(".", 1)
+        bgen = ["--export", "bgen-1.2", "bits=8", "ref-first"]
+        if not Path(file).exists():
+            plink = installed("plink2", f"it writes the {extension.upper()} file")
+            call(
+                plink, *source, *(bgen if extension == "bgen" else ["--make-pgen"]), "--out", prefix
+            )
+        return prefix
+
+    def dosages(self, case: Case) -> str | None:
+        """A PGEN file with the dosages that the case fits, for the checker."""
+        if not case.dosages:
+            return None
+        source = self.source(case)
+        if case.source == "pgen":
+            return f"{source[1]}.pgen"
+        return self.converted(f"{source[1]}.pgen", *source) + ".pgen"
+
+    def tables(self, case: Case) -> Path:
+        """The prefix of the phenotypes and covariates that riata is given."""
+        if case.source == "keep" and isinstance(case.data, Tenth):
+            return self.data(case.data.whole)
+        return self.data(case.data)
+
+    def covariates(self, case: Case) -> Path:
+        prefix, table = self.tables(case), case.problem.covariate_table
+        if not (file := Path(f"{prefix}.{table}")).exists():
+            self.prepare("covariates", prefix, table)
+        return file
 
     def groups(self, prefix: Path, size: int) -> Path:
         """A file that groups each `size` neighbouring variants."""

@@ -11,6 +11,7 @@ use rand::seq::IndexedRandom;
 use rand::{Rng, RngExt};
 
 use super::Random;
+use super::calls::scatter;
 use crate::formats::bed;
 
 const SAMPLES_PER_WORD: usize = 32;
@@ -116,12 +117,6 @@ fn coins(odds: [u64; 2], minority: u64, random: &mut Random) -> u64 {
         let fair = random.next_u64();
         heads & fair | ones & (heads | fair)
     })
-}
-
-/// Calls `hit` on about `rate` of the numbers below `len`.
-fn scatter(len: usize, rate: f64, random: &mut Random, mut hit: impl FnMut(usize)) {
-    let count = (rate * len as f64 + random.random::<f64>()) as usize;
-    (0..count).for_each(|_| hit(random.random_range(0..len)));
 }
 
 #[cfg(test)]

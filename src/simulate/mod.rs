@@ -1,12 +1,16 @@
 //! A made-up cohort with linkage, ancestry, missing calls and traits of every family.
 
+mod calls;
+mod exome;
+mod imputed;
 mod linkage;
 mod people;
+mod pgen;
 
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use linkage::Population;
 use people::{Cause, People};
@@ -14,20 +18,70 @@ use rand::seq::index;
 use rand::{RngExt, SeedableRng};
 use rayon::prelude::*;
 
+use crate::error::{Error, Result};
 use crate::formats::{atomic, bed};
-use crate::{Error, Result};
 
 type Random = rand_xoshiro::Xoshiro256PlusPlus;
 
-const BLOCK_VARIANTS: Range<usize> = 10..60;
 /// About how many bytes of genotypes are made while the ones before them are written.
-const WAVE_BYTES: usize = 16 << 20;
+const BATCH_BYTES: usize = 16 << 20;
 const CHROMOSOMES: usize = 22;
 /// Allele pairs whose strand can be told from the alleles.
-const ALLELES: [&str; 8] = ["A\tG", "C\tT", "G\tA", "T\tC", "A\tC", "G\tT", "C\tA", "T\tG"];
+const ALLELES: [[char; 2]; 8] = [
+    ['A', 'G'],
+    ['C', 'T'],
+    ['G', 'A'],
+    ['T', 'C'],
+    ['A', 'C'],
+    ['G', 'T'],
+    ['C', 'A'],
+    ['T', 'G'],
+];
+
+/// How the genotypes are taken to have been measured.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Assay {
+    Array,
+    Imputed,
+    Exome,
+}
+
+impl Assay {
+    /// The extensions of the files that a cohort has.
+    pub(crate) fn extensions(self) -> &'static [&'static str] {
+        match self {
+            Self::Array => &["bed", "bim", "fam", "pheno", "covar"],
+            _ => &["bed", "bim", "fam", "pgen", "pvar", "psam", "pheno", "covar"],
+        }
+    }
+
+    /// The sizes of the blocks, each of which is independent of the others.
+    fn block_variants(self) -> Range<usize> {
+        match self {
+            Self::Array | Self::Exome => 10..60,
+            Self::Imputed => 300..900,
+        }
+    }
+
+    /// The power of its standard deviation that divides a variant's effect. At 1, a causal
+    /// singleton would explain as much as a common variant, and make its carrier an outlier.
+    fn effect_power(self) -> f64 {
+        match self {
+            Self::Array => 1.0,
+            Self::Imputed | Self::Exome => 0.75,
+        }
+    }
+}
+
+/// The genotypes of one block, as the `.bed` and the `.pgen` hold them.
+struct Block {
+    bed: Vec<u8>,
+    pgen: Vec<pgen::Record>,
+}
 
 /// The cohort to make. The same design gives the same bytes on any number of threads.
 pub(crate) struct Design {
+    pub(crate) assay: Assay,
     pub(crate) samples: usize,
     pub(crate) variants: usize,
     /// How many of the variants affect the traits.
@@ -35,64 +89,92 @@ pub(crate) struct Design {
     pub(crate) seed: u64,
 }
 
-/// The files of the cohort at `prefix`.
-pub(crate) fn files(prefix: &Path) -> [PathBuf; 5] {
-    ["bed", "bim", "fam", "pheno", "covar"].map(|extension| prefix.with_added_extension(extension))
-}
-
 impl Design {
     /// Writes the cohort, telling `progress` how many variants are done.
     pub(crate) fn write(&self, prefix: &Path, progress: impl Fn(usize)) -> Result<()> {
-        let [bed, bim, fam, pheno, covar] = files(prefix);
+        let file = |extension: &str| prefix.with_added_extension(extension);
+        let (bed, pgen) = (file("bed"), file("pgen"));
         let random = &mut Random::seed_from_u64(self.seed);
         let mut people = People::new(self.samples, random);
-        // The .bed appears last, so a fileset that has one is whole.
+        // The .bed appears last, so a cohort that has one is whole.
         atomic::write(&bed, |out| {
-            self.write_bed(out, &mut people, random, progress).map_err(Error::io(&bed))?;
-            write_text(&bim, |out| self.write_bim(out))?;
-            write_text(&fam, |out| people.write_fam(out))?;
-            write_text(&covar, |out| people.write_covariates(out, random))?;
-            write_text(&pheno, |out| people.write_traits(out, random))
+            out.write_all(&bed::SIGNATURE).map_err(Error::io(&bed))?;
+            let mut write_bed = |block: &Block| out.write_all(&block.bed).map_err(Error::io(&bed));
+            if self.assay == Assay::Array {
+                self.make_genotypes(&mut people, random, progress, write_bed)?;
+            } else {
+                atomic::write(&pgen, |out| {
+                    let mut writer = pgen::Writer::new(out, self.samples, self.variants)
+                        .map_err(Error::io(&pgen))?;
+                    self.make_genotypes(&mut people, random, progress, |block| {
+                        write_bed(block)?;
+                        let mut records = block.pgen.iter();
+                        records.try_for_each(|record| writer.push(record)).map_err(Error::io(&pgen))
+                    })?;
+                    writer.finish().map_err(Error::io(&pgen))
+                })?;
+                write_text(&file("pvar"), |out| self.write_pvar(out))?;
+                write_text(&file("psam"), |out| people.write_psam(out))?;
+            }
+            write_text(&file("bim"), |out| self.write_bim(out))?;
+            write_text(&file("fam"), |out| people.write_fam(out))?;
+            write_text(&file("covar"), |out| people.write_covariates(out, random))?;
+            write_text(&file("pheno"), |out| people.write_traits(out, random))
         })
     }
 
-    fn write_bed(
+    /// Hands each block to `write` in order, and adds its causal variants to the `people`.
+    fn make_genotypes(
         &self,
-        out: &mut (impl Write + Send),
         people: &mut People,
         random: &mut Random,
         progress: impl Fn(usize),
-    ) -> io::Result<()> {
-        let width = bed::width(self.samples);
-        let population = Population::new(&people.in_minority());
+        mut write: impl FnMut(&Block) -> Result<()> + Send,
+    ) -> Result<()> {
+        let (samples, width) = (self.samples, bed::width(self.samples));
+        let in_minority = people.in_minority();
+        let population = Population::new(&in_minority);
         let mut causal = index::sample(random, self.variants, self.causal).into_vec();
         causal.sort_unstable();
-        let blocks = self.blocks(random);
-        let wave = (WAVE_BYTES / (BLOCK_VARIANTS.end * width)).max(rayon::current_num_threads());
-
-        let mut unwritten = vec![bed::SIGNATURE.to_vec()];
-        let mut write = |parts: &[Vec<u8>]| parts.iter().try_for_each(|part| out.write_all(part));
-        for blocks in blocks.chunks(wave) {
-            let make = |(variants, seed): &(Range<usize>, u64)| {
-                population.block(variants.len(), &mut Random::seed_from_u64(*seed))
+        let make = |(variants, seed): &(Range<usize>, u64)| {
+            let random = &mut Random::seed_from_u64(*seed);
+            let bed = match self.assay {
+                Assay::Array => population.block(variants.len(), random),
+                Assay::Imputed => imputed::block(&in_minority, variants.len(), random),
+                Assay::Exome => exome::block(samples, variants.len(), random),
             };
-            let (written, records) =
-                rayon::join(|| write(&unwritten), || blocks.par_iter().map(make).collect());
+            let record = |calls: &[u8]| match self.assay {
+                Assay::Array => None,
+                Assay::Imputed => {
+                    Some(pgen::Record::of_dosages(&imputed::dosages(calls, samples, random)))
+                }
+                Assay::Exome => Some(pgen::Record::of_calls(calls, samples)),
+            };
+            Block { pgen: bed.chunks(width).filter_map(record).collect(), bed }
+        };
+
+        let batch = BATCH_BYTES / (self.assay.block_variants().end * width);
+        let mut unwritten: Vec<Block> = Vec::new();
+        for blocks in self.blocks(random).chunks(batch.max(rayon::current_num_threads())) {
+            let (written, made) = rayon::join(
+                || unwritten.iter().try_for_each(&mut write),
+                || blocks.par_iter().map(make).collect(),
+            );
             written?;
-            unwritten = records;
+            unwritten = made;
 
             let mut causes = Vec::new();
-            for ((variants, _), records) in blocks.iter().zip(&unwritten) {
+            for ((variants, _), block) in blocks.iter().zip(&unwritten) {
                 let from_here = &causal[causal.partition_point(|&j| j < variants.start)..];
                 for j in from_here.iter().take_while(|&j| variants.contains(j)) {
-                    let calls = &records[(j - variants.start) * width..][..width];
-                    causes.push(Cause::new(calls, self.samples, random));
+                    let calls = &block.bed[(j - variants.start) * width..][..width];
+                    causes.push(Cause::new(calls, samples, self.assay.effect_power(), random));
                 }
             }
             people.inherit(&causes);
             progress(blocks[blocks.len() - 1].0.end);
         }
-        write(&unwritten)
+        unwritten.iter().try_for_each(write)
     }
 
     /// The variants of each block, with the seed of its own random numbers.
@@ -100,25 +182,39 @@ impl Design {
         let mut blocks = Vec::new();
         let mut start = 0;
         while start < self.variants {
-            let end = self.variants.min(start + random.random_range(BLOCK_VARIANTS));
+            let end = self.variants.min(start + random.random_range(self.assay.block_variants()));
             blocks.push((start..end, random.random()));
             start = end;
         }
         blocks
     }
 
-    /// The map ignores the seed, so that a model of one cohort can score another.
-    fn write_bim(&self, out: &mut impl Write) -> io::Result<()> {
-        let random = &mut Random::seed_from_u64(0);
+    /// Each variant's chromosome, position, counted allele and other allele. The map ignores the
+    /// seed, so that a model of one cohort can score another.
+    fn sites(&self) -> impl Iterator<Item = (usize, usize, [char; 2])> {
+        let (mut random, variants) = (Random::seed_from_u64(0), self.variants);
         let (mut chrom, mut pos) = (0, 0);
-        let longest_gap = (400_000_000 / self.variants.div_ceil(CHROMOSOMES)).clamp(1, 5000);
-        for j in 0..self.variants {
-            if chrom != 1 + j * CHROMOSOMES / self.variants {
-                (chrom, pos) = (1 + j * CHROMOSOMES / self.variants, 10_000);
+        let longest_gap = (400_000_000 / variants.div_ceil(CHROMOSOMES)).clamp(1, 5000);
+        (0..variants).map(move |j| {
+            if chrom != 1 + j * CHROMOSOMES / variants {
+                (chrom, pos) = (1 + j * CHROMOSOMES / variants, 10_000);
             }
             pos += random.random_range(1..=longest_gap);
-            let alleles = ALLELES[random.random_range(0..ALLELES.len())];
-            writeln!(out, "{chrom}\tv{j}\t0\t{pos}\t{alleles}")?;
+            (chrom, pos, ALLELES[random.random_range(0..ALLELES.len())])
+        })
+    }
+
+    fn write_bim(&self, out: &mut impl Write) -> io::Result<()> {
+        for (j, (chrom, pos, [counted, other])) in self.sites().enumerate() {
+            writeln!(out, "{chrom}\tv{j}\t0\t{pos}\t{counted}\t{other}")?;
+        }
+        Ok(())
+    }
+
+    fn write_pvar(&self, out: &mut impl Write) -> io::Result<()> {
+        writeln!(out, "#CHROM\tPOS\tID\tREF\tALT")?;
+        for (j, (chrom, pos, [counted, other])) in self.sites().enumerate() {
+            writeln!(out, "{chrom}\t{pos}\tv{j}\t{other}\t{counted}")?;
         }
         Ok(())
     }

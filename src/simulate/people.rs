@@ -41,15 +41,15 @@ pub(super) struct Cause<'a> {
 }
 
 impl<'a> Cause<'a> {
-    /// Draws heavy-tailed effects for the standardized variant.
-    pub(super) fn new(calls: &'a [u8], samples: usize, random: &mut Random) -> Self {
+    /// Draws heavy-tailed effects for the variant divided by its standard deviation to the `power`.
+    pub(super) fn new(calls: &'a [u8], samples: usize, power: f64, random: &mut Random) -> Self {
         let mut tally = [0.0; 4];
         (0..samples).for_each(|i| tally[usize::from(bed::code(calls, i))] += 1.0);
         let [two, _, one, zero]: [f64; 4] = tally;
         let mean = (2.0 * two + one) / (two + one + zero).max(1.0);
         let centred = [2.0 - mean, 0.0, 1.0 - mean, -mean];
         let squares: f64 = centred.iter().zip(tally).map(|(x, count)| x * x * count).sum();
-        let scale = if squares > 0.0 { (samples as f64 / squares).sqrt() } else { 0.0 };
+        let scale = if squares > 0.0 { (samples as f64 / squares).sqrt().powf(power) } else { 0.0 };
         let laplace: [f64; TRAITS] =
             array::from_fn(|_| random.sample::<f64, _>(Exp1) - random.sample::<f64, _>(Exp1));
         Self { calls, effects: centred.map(|x| laplace.map(|beta| (beta * x * scale) as f32)) }
@@ -90,6 +90,14 @@ impl People {
     pub(super) fn write_fam(&self, out: &mut impl Write) -> io::Result<()> {
         for (i, person) in self.people.iter().enumerate() {
             writeln!(out, "F{i}\tS{i}\t0\t0\t{}\t-9", sex_code(person))?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn write_psam(&self, out: &mut impl Write) -> io::Result<()> {
+        writeln!(out, "#FID\tIID\tSEX")?;
+        for (i, person) in self.people.iter().enumerate() {
+            writeln!(out, "F{i}\tS{i}\t{}", sex_code(person))?;
         }
         Ok(())
     }
