@@ -74,6 +74,7 @@ mod formats;
 #[cfg(fuzzing)]
 pub mod fuzzing;
 mod kernel;
+mod linalg;
 mod machine;
 mod matrix;
 mod model;

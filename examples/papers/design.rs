@@ -3,7 +3,8 @@
 use rand::RngExt;
 use rand_distr::StandardNormal;
 use riata::{DenseMatrix, Fit, Step};
-use statrs::statistics::Statistics;
+
+use crate::moments::variance;
 
 pub type Random = rand_xoshiro::Xoshiro256PlusPlus;
 
@@ -70,7 +71,7 @@ impl Design {
 
     /// A response whose signal has `ratio` times the variance of its noise.
     pub fn respond_at_ratio(&self, beta: &[f64], ratio: f64, random: &mut Random) -> Vec<f64> {
-        self.respond(beta, (self.times(beta).variance() / ratio).sqrt(), random)
+        self.respond(beta, (variance(&self.times(beta)) / ratio).sqrt(), random)
     }
 }
 

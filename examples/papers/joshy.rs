@@ -4,9 +4,9 @@
 use rand::RngExt;
 use rand::seq::index;
 use riata::{Algorithm, Response, Result, Role, Screen};
-use statrs::statistics::Statistics;
 
 use crate::design::{Design, Random, fit, normals, sign, true_positives};
+use crate::moments::mean;
 use crate::table::{header, mean_and_deviation, row, sweeps};
 
 const METHODS: [(&str, Algorithm, Screen); 4] = [
@@ -47,7 +47,7 @@ pub fn run(random: &mut Random) -> Result<()> {
                 method.to_string(),
                 mean_and_deviation(&scores.errors),
                 mean_and_deviation(&scores.f1),
-                format!("{:.0}", scores.sweeps.mean()),
+                format!("{:.0}", mean(&scores.sweeps)),
             ]);
         }
     }

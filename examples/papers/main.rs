@@ -6,6 +6,7 @@ mod block;
 mod design;
 mod hessian;
 mod joshy;
+mod moments;
 mod scale_power;
 mod slope;
 mod speedup;

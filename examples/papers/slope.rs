@@ -2,9 +2,9 @@
 //! (Larsson, "Optimization and Algorithms in Sparse Regression", section 2.3).
 
 use riata::{Response, Result, SlopeWeights};
-use statrs::statistics::Statistics;
 
 use crate::design::{Design, Random, fit, true_positives};
+use crate::moments::{mean, variance};
 use crate::table::{header, row};
 
 const WIDTH: usize = 500;
@@ -32,13 +32,13 @@ pub fn run(random: &mut Random) -> Result<()> {
                 false_shares.push((found - right) as f64 / found.max(1) as f64);
                 powers.push(right as f64 / signals as f64);
             }
-            let error = false_shares.iter().std_dev() / (REPLICATES as f64).sqrt();
+            let error = (variance(&false_shares) / REPLICATES as f64).sqrt();
             row(&[
                 q.to_string(),
                 signals.to_string(),
                 format!("{:.3}", q * (WIDTH - signals) as f64 / WIDTH as f64),
-                format!("{:.3} ({error:.3})", false_shares.mean()),
-                format!("{:.2}", powers.mean()),
+                format!("{:.3} ({error:.3})", mean(&false_shares)),
+                format!("{:.2}", mean(&powers)),
             ]);
         }
     }

@@ -3,7 +3,8 @@
 use std::time::Instant;
 
 use riata::{Fit, Path, Response, Result, Step};
-use statrs::statistics::Statistics;
+
+use crate::moments::{mean, variance};
 
 pub fn header(titles: &[&str]) {
     println!("| {} |\n|{}", titles.join(" | "), "---|".repeat(titles.len()));
@@ -15,12 +16,13 @@ pub fn row(cells: &[String]) {
 
 /// The mean and, in brackets, the standard deviation.
 pub fn mean_and_deviation(values: &[f64]) -> String {
-    format!("{:.2} ({:.2})", values.mean(), values.std_dev())
+    format!("{:.2} ({:.2})", mean(values), variance(values).sqrt())
 }
 
 /// The mean of a count over all the steps of `paths`.
 pub fn mean_per_step(paths: &[Path], count: impl Fn(&Step) -> usize) -> f64 {
-    paths.iter().flat_map(|path| &path.steps).map(|step| count(step) as f64).mean()
+    let steps = paths.iter().flat_map(|path| &path.steps);
+    mean(&steps.map(|step| count(step) as f64).collect::<Vec<_>>())
 }
 
 pub fn sweeps(path: &Path) -> usize {

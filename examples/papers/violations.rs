@@ -3,9 +3,9 @@
 
 use rand::seq::index;
 use riata::{Response, Result, Screen, Step};
-use statrs::statistics::Statistics;
 
 use crate::design::{Design, Random, coefficients, fit, sign};
+use crate::moments::covariance;
 use crate::table::{header, row};
 
 const SAMPLES: usize = 100;
@@ -64,7 +64,7 @@ fn violations(design: &Design, y: &[f64], previous: &Step, next: &Step) -> usize
     let fitted = design.times(&coefficients(previous, columns.len()));
     let residual: Vec<_> = y.iter().zip(fitted).map(|(y, fitted)| y - fitted).collect();
     let discarded = next.effects.iter().filter(|effect| {
-        let covariance = columns[effect.column as usize].population_covariance(&residual);
+        let covariance = covariance(columns[effect.column as usize], &residual);
         covariance.abs() / effect.scale < 2.0 * next.lambda - previous.lambda
     });
     discarded.count()

@@ -6,6 +6,7 @@ use std::ops::Range;
 
 use super::Loss;
 use super::chunks::{self, mean, weighted};
+use crate::linalg::normal_quantile;
 
 /// One sample's term of a [`Loss`] and its derivatives, for a unit of weight.
 pub(super) trait Term: Send + Sync {
@@ -218,7 +219,7 @@ impl Term for Probit {
 
     fn start(y: &[f64], offset: &[f64], weights: &[f64]) -> f64 {
         let cases = mean(y, weights).clamp(f64::EPSILON, 1.0 - f64::EPSILON);
-        -statrs::function::erf::erfc_inv(2.0 * cases) / FRAC_1_SQRT_2 - mean(offset, weights)
+        normal_quantile(cases) - mean(offset, weights)
     }
 }
 

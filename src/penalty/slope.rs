@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use rayon::prelude::*;
-use statrs::function::erf::erfc_inv;
 
 use super::worse;
+use crate::linalg::normal_quantile;
 
 /// The weights of SLOPE's penalty, for coefficients from the largest down.
 ///
@@ -33,7 +33,7 @@ impl Slope {
         let p = ranks.len() as f64;
         let weights = match weights {
             SlopeWeights::BenjaminiHochberg(q) => {
-                ranks.map(|j| std::f64::consts::SQRT_2 * erfc_inv(q * j / p)).collect()
+                ranks.map(|j| -normal_quantile(0.5 * q * j / p)).collect()
             }
             SlopeWeights::Oscar(q) => ranks.map(|j| 1.0 + q * (p - j)).collect(),
             SlopeWeights::Given(weights) => weights.get(..ranks.len())?.into(),

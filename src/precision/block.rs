@@ -166,7 +166,7 @@ impl Block<'_> {
         let mut worst = 0.0_f64;
         for i in 0..self.members.len() {
             for (j, correlation) in self.correlations(i).into_iter().enumerate().skip(i) {
-                let gap = inverse[(j, i)] - correlation;
+                let gap = inverse.row(i)[j] - correlation;
                 worst = worst.max(match entries.next_if(|entry| entry.place() == (i, j)) {
                     _ if !gap.is_finite() => f64::INFINITY,
                     _ if i == j => gap.abs(),

@@ -2,18 +2,15 @@
 
 use std::ops::Range;
 
-use faer::linalg::matmul::matmul;
-use faer::{Accum, MatMut, MatRef, Par};
 use rayon::prelude::*;
 
 use super::symmetric::Symmetric;
-use crate::{Column, Error, Matrix, Result};
+use crate::error::{Error, Result};
+use crate::linalg::add_gram;
+use crate::matrix::{Column, Matrix};
 
 /// The samples that are expanded to doubles at a time.
-pub(super) const TILE: usize = 512;
-
-/// The rows of the correlation matrix that one task adds a tile to.
-const PANEL: usize = 128;
+pub(super) const TILE: usize = 256;
 
 /// A column that varies, with the moments that standardize it.
 #[derive(Clone, Copy)]
@@ -51,7 +48,7 @@ pub(crate) fn correlate(matrix: &dyn Matrix, columns: &[usize]) -> Result<(Vec<N
                 }
             }
         });
-        add_lower_products(&mut products, MatRef::from_column_major_slice(&tile, TILE, size));
+        add_gram(&mut products.values, size, 1.0, rows.len(), |j, i| tile[j * TILE + i]);
     }
     matrix.release(columns);
 
@@ -99,15 +96,4 @@ fn spread(common: f64, listed: &[u32], values: &[f64], rows: &Range<usize>) -> V
         dense[listed[k] as usize - rows.start] = values[k];
     }
     dense
-}
-
-/// Adds `tile' tile` to the entries on and below the diagonal, and to a few above it.
-fn add_lower_products(products: &mut Symmetric, tile: MatRef<f64>) {
-    let size = products.size();
-    products.values.par_chunks_mut(PANEL * size.max(1)).enumerate().for_each(|(panel, out)| {
-        let (start, rows) = (panel * PANEL, out.len() / size);
-        let out = MatMut::from_column_major_slice_mut(out, size, rows).subrows_mut(0, start + rows);
-        let earlier = tile.subcols(0, start + rows).transpose();
-        matmul(out, Accum::Add, earlier, tile.subcols(start, rows), 1.0, Par::Seq);
-    });
 }

@@ -16,7 +16,7 @@ use block::{Block, Coefficients};
 pub(crate) use correlation::{Node, correlate};
 use symmetric::Symmetric;
 
-use crate::Matrix;
+use crate::matrix::Matrix;
 
 /// The most that a pair of columns costs: six dense matrices while a block is certified, and
 /// the coefficients and entries of a precision matrix that has no zeros.
@@ -25,7 +25,9 @@ const BYTES_A_PAIR: usize = 6 * 8 + 2 * 16 + 24;
 /// The most memory that the path for these `columns` needs, on the current thread pool.
 pub(crate) fn bytes_needed(matrix: &dyn Matrix, columns: &[usize]) -> usize {
     let stored: usize = columns.iter().map(|&column| matrix.column_bytes(column)).sum();
-    let expanded = correlation::TILE * columns.len() + rayon::current_num_threads() * matrix.rows();
+    // A tile is copied once to be multiplied.
+    let tiles = 2 * correlation::TILE * columns.len();
+    let expanded = tiles + rayon::current_num_threads() * matrix.rows();
     let pairs = columns.len().saturating_pow(2);
     // The columns are let go before the path starts.
     let reading = stored + matrix.read_overhead() + 8 * expanded;

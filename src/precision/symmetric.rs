@@ -1,7 +1,6 @@
 //! A dense symmetric matrix, stored whole so that every row is a slice.
 
-use faer::linalg::solvers::DenseSolveCore;
-use faer::{MatRef, Side};
+use crate::linalg::invert_positive_definite;
 
 pub(crate) struct Symmetric {
     size: usize,
@@ -32,10 +31,7 @@ impl Symmetric {
     }
 
     /// The inverse, if the matrix is positive definite.
-    pub(super) fn into_inverse(self) -> Option<faer::Mat<f64>> {
-        let factor =
-            MatRef::from_column_major_slice(&self.values, self.size, self.size).llt(Side::Lower);
-        drop(self);
-        Some(factor.ok()?.inverse())
+    pub(super) fn into_inverse(self) -> Option<Self> {
+        Some(Self { size: self.size, values: invert_positive_definite(self.values, self.size)? })
     }
 }

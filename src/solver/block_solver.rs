@@ -1,6 +1,5 @@
 //! The elastic net on one block's Gram matrix: coordinate descent, with Newton steps where it crawls.
 
-use faer::{Mat, Side};
 use rand::SeedableRng;
 use rand::seq::SliceRandom;
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -8,6 +7,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use super::blocks::Block;
 use super::newton::{Newton, Term};
 use crate::kernel::Kernel;
+use crate::linalg::{Eigen, symmetric_eigen};
 use crate::penalty::{Cell, ElasticNet, Shape, Span, minimize_rotated};
 
 /// The passes after which a lasso block turns to Newton steps, and after which any block gives way.
@@ -24,20 +24,12 @@ pub(super) struct Spectrum {
 impl Spectrum {
     fn new(block: &Block, span: Span) -> Self {
         let (first, size) = (span.columns().start, span.columns().len());
-        let gram = Mat::from_fn(size, size, |i, j| f64::from(block.row(first + j)[first + i]));
-        let trace: f64 = (0..size).map(|i| gram[(i, i)]).sum();
+        let rows = (first..first + size).flat_map(|j| &block.row(j)[first..first + size]);
+        let gram: Vec<f64> = rows.map(|&entry| f64::from(entry)).collect();
+        let trace: f64 = gram.iter().step_by(size + 1).sum();
         let floor = (1e-7 * trace / size as f64).max(f64::MIN_POSITIVE.sqrt());
-        match gram.self_adjoint_eigen(Side::Lower) {
-            Ok(eigen) => Self {
-                values: (0..size).map(|i| eigen.S()[i].max(floor)).collect(),
-                vectors: (0..size * size).map(|i| eigen.U()[(i % size, i / size)]).collect(),
-            },
-            // The trace bounds every eigenvalue, so the steps are short but still safe.
-            Err(_) => Self {
-                values: vec![trace.max(floor); size],
-                vectors: (0..size * size).map(|i| f64::from(i % size == i / size)).collect(),
-            },
-        }
+        let Eigen { values, vectors } = symmetric_eigen(&gram, size);
+        Self { values: values.iter().map(|value| value.max(floor)).collect(), vectors }
     }
 
     pub(super) fn bytes(&self) -> usize {

@@ -5,7 +5,8 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// The modules from the bottom up. Each may use `error`, and those in the rows above its own.
-const LAYERS: [&[&str]; 11] = [
+const LAYERS: [&[&str]; 12] = [
+    &["linalg"],
     &["kernel", "formats", "machine", "family", "penalty"],
     &["matrix", "simulate"],
     &["sources", "solver", "scan"],

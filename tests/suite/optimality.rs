@@ -1,8 +1,7 @@
 //! The optimality conditions of a written path, by naive arithmetic that shares nothing with riata.
 
 use std::collections::BTreeMap;
-
-use statrs::distribution::{Continuous, ContinuousCDF, Normal};
+use std::f64::consts::{SQRT_2, TAU};
 
 use crate::reference::{Row, largest};
 use crate::study::{Fitted, Study};
@@ -80,6 +79,17 @@ fn factor(group: usize) -> f64 {
 
 fn norm(values: impl Iterator<Item = f64>) -> f64 {
     values.map(|value| value * value).sum::<f64>().sqrt()
+}
+
+/// The chance that a standard normal exceeds `z`.
+fn normal_tail(z: f64) -> f64 {
+    libm::erfc(z / SQRT_2) / 2.0
+}
+
+/// The `z` with this tail, by bisection.
+fn normal_tail_start(tail: f64) -> f64 {
+    (0..56)
+        .fold(0.0, |z, halvings| z + (8.0 * 0.5_f64.powi(halvings)).copysign(normal_tail(z) - tail))
 }
 
 /// A variant among the training samples.
@@ -290,7 +300,6 @@ impl Problem {
         if self.family == "cox" {
             return vec![cox_residual(people, weights, &etas[0])];
         }
-        let normal = Normal::standard();
         let residual = |k: usize, i: usize| {
             let (row, eta, response) = (&people[i], etas[k][i], self.responses()[k]);
             match self.family {
@@ -299,7 +308,7 @@ impl Problem {
                 "binomial" => row.number("case") - 1.0 / (1.0 + (-eta).exp()),
                 "probit" => {
                     let sign = 2.0 * row.number("case") - 1.0;
-                    sign * normal.pdf(eta) / (libm::erfc(-sign * eta / 2f64.sqrt()) / 2.0)
+                    sign * (-eta * eta / 2.0).exp() / TAU.sqrt() / normal_tail(-sign * eta)
                 }
                 "poisson" => row.number("count") - eta.exp(),
                 _ => {
@@ -372,9 +381,8 @@ fn cox_residual(people: &[Row], weights: &[f64], eta: &[f64]) -> Vec<f64> {
 fn slope_violation(variants: &[(usize, Vec<Term>)], lambda: f64) -> f64 {
     let mut terms: Vec<Term> = variants.iter().flat_map(|(_, terms)| terms.clone()).collect();
     terms.sort_by(|a, b| b.beta.abs().total_cmp(&a.beta.abs()));
-    let weight = |rank: usize| {
-        lambda * Normal::standard().inverse_cdf(1.0 - 0.05 * (rank + 1) as f64 / terms.len() as f64)
-    };
+    let weight =
+        |rank: usize| lambda * normal_tail_start(0.05 * (rank + 1) as f64 / terms.len() as f64);
     let (mut rank, mut violations) = (0, Vec::new());
     for cluster in
         terms.chunk_by(|a, b| (a.beta.abs() - b.beta.abs()).abs() <= 1e-12 * a.beta.abs())
