@@ -69,10 +69,11 @@ impl Tables {
 pub fn score(model: &Model, genotypes: &Genotypes, stem: &Path) -> Result<()> {
     let all_scores = model.predict(genotypes, &Scoring::new().min_weight_found(0.0))?;
     let (covar, pheno) = (stem.with_extension("covar"), stem.with_extension("pheno"));
-    let covariates = cohort::covariates_for(&covar, &model.provenance.covariate_coding, genotypes)?;
+    let covariates =
+        cohort::covariates_for(&covar, &model.provenance.covariate_coding, genotypes, None)?;
     let codings: Vec<_> = model.provenance.trait_coding.iter().collect();
     let everyone = vec![true; genotypes.rows()];
-    let responses = cohort::responses_for(Some(&pheno), &codings, genotypes, &everyone)?;
+    let responses = cohort::responses_for(Some(&pheno), &codings, genotypes, &everyone, None)?;
     for (scores, path) in all_scores.iter().zip(model.paths()) {
         scores.prediction(&covariates)?;
         for response in responses.iter().flatten().filter(|response| response.name == path.name) {

@@ -3,25 +3,26 @@
 use super::field::Field;
 use super::sheet::Sheet;
 use super::traits::TraitCoding;
+use crate::error::{Error, Result};
+use crate::family::{Family, Response};
 use crate::formats::table::Shown;
-use crate::{Error, Family, Response, Result, Role};
 
 /// A response, and the samples that its path would be fitted to.
 pub(super) struct Training<'a> {
     response: &'a Response,
     length: usize,
-    samples: Vec<usize>,
+    pub(super) samples: Vec<usize>,
 }
 
 impl<'a> Training<'a> {
-    pub(super) fn new(response: &'a Response, roles: Option<&[Role]>) -> Self {
+    pub(super) fn new(response: &'a Response, trains: &[bool]) -> Self {
         let length = response.values.len() / response.labels.len().max(1);
-        let trains = |&sample: &usize| {
+        let is_used = |&sample: &usize| {
             !response.values[sample].is_nan()
-                && roles.is_none_or(|roles| roles[sample] == Role::Train)
+                && trains[sample]
                 && response.weights.as_ref().is_none_or(|weights| weights[sample] > 0.0)
         };
-        Self { response, length, samples: (0..length).filter(trains).collect() }
+        Self { response, length, samples: (0..length).filter(is_used).collect() }
     }
 
     /// The cause, if the trait cannot be fitted with these covariates.

@@ -39,11 +39,15 @@ fn number(name: &str) -> Option<u32> {
     without_chr(name).parse().ok()
 }
 
+/// Whether none of a cohort's chromosomes has a number beyond PLINK's codes for humans.
+pub(crate) fn may_be_human<'a>(names: impl IntoIterator<Item = &'a str>) -> bool {
+    names.into_iter().all(|name| number(name).is_none_or(|number| number <= LAST_CODE))
+}
+
 /// Those of the `present` chromosomes that one `entry` of a list names: a name, or a range such as
 /// `1-22`.
 pub(super) fn named_by<'a>(entry: &str, present: &[&'a str]) -> Vec<&'a str> {
-    let may_be_human = present.iter().all(|name| number(name).is_none_or(|n| n <= LAST_CODE));
-    let spell = if may_be_human { canonical } else { unadorned };
+    let spell = if may_be_human(present.iter().copied()) { canonical } else { unadorned };
     let find = |wanted: &str| -> Vec<_> {
         let same = |name: &&str| spell(name).eq_ignore_ascii_case(spell(wanted));
         present.iter().copied().filter(same).collect()

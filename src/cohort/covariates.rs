@@ -1,17 +1,27 @@
 //! Covariates: how each column is coded, and the design that follows from it.
 
+use std::borrow::Cow;
 use std::collections::HashSet;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::Request;
 use super::accounting::{Sieve, counted, listed};
+use super::codes::warn_of_codes;
 use super::field::{Field, Reading};
+use super::levels::TrainedLevels;
+use super::names::each_once;
+use super::request::Request;
 use super::roster::Roster;
 use super::sheet::{Catalog, Sheet};
+use super::traits::TraitCoding;
+use crate::error::{Error, Result};
 use crate::formats::table::Shown;
-use crate::{Covariates, Error, Genotypes, Result};
+use crate::path::Covariates;
+use crate::sources::Genotypes;
+
+/// The most covariates, where a categorical one counts once for each of its indicators.
+const MAX_COVARIATES: usize = 2000;
 
 /// The most levels that a categorical covariate may have.
 const MAX_LEVELS: usize = 1000;
@@ -40,44 +50,52 @@ pub(crate) struct Categories {
     pub(crate) levels: Vec<String>,
 }
 
-/// The covariates of a fit as they were read, before their levels are known.
-pub(super) struct CovariateSheet {
-    sheet: Sheet,
-    wanted: Vec<(String, Reading)>,
+/// The columns of `catalog` that the request takes as covariates.
+pub(super) fn choose(request: &Request, catalog: &Catalog) -> Result<Vec<(String, Reading)>> {
+    let names = match &request.covar_names[..] {
+        [] => catalog.names().to_vec(),
+        names => each_once(catalog.expand(names)?),
+    };
+    if names.is_empty() {
+        return Err(Error::file(catalog.path(), "the table has IDs and no covariate"));
+    }
+    if names.len() > MAX_COVARIATES {
+        let message = format!(
+            "{} covariates are more than the limit of {MAX_COVARIATES}; choose some with \
+             --covar-name, or give features that should be penalized with --parquet",
+            names.len()
+        );
+        return Err(Error::file(catalog.path(), message));
+    }
+    let categorical = catalog.expand(&request.categorical)?;
+    if let Some(name) = categorical.iter().find(|name| !names.contains(name)) {
+        let name = Shown(name);
+        return Err(Error::Usage(format!("--categorical names {name}; add it to --covar-name")));
+    }
+    let with_reading =
+        |name: String| match categorical.contains(&name) || catalog.is_discrete(&name) {
+            true => (name, Reading::Labels),
+            false => (name, Reading::Guess),
+        };
+    Ok(names.into_iter().map(with_reading).collect())
 }
 
-impl CovariateSheet {
-    pub(super) fn read(request: &Request, roster: &Roster) -> Result<Option<Self>> {
-        let catalog = match &request.covar {
-            Some(path) => Catalog::open(path, "COVAR")?,
-            None if request.covar_names.is_empty() => return Ok(None),
-            None => Catalog::of_traits(request.pheno.as_deref(), roster.genotypes)?,
-        };
-        let mut names = catalog.expand(&request.covar_names)?;
-        let categorical = catalog.expand(&request.categorical)?;
-        if names.is_empty() {
-            names = catalog.names().cloned().collect();
-        }
-        if names.is_empty() {
-            return Err(Error::file(catalog.path(), "the table has IDs and no covariate"));
-        }
-        if let Some(name) = categorical.iter().find(|name| !names.contains(name)) {
-            let name = Shown(name);
-            return Err(Error::Usage(format!(
-                "--categorical names {name}; add it to --covar-name"
-            )));
-        }
-        let reading =
-            |name| if categorical.contains(name) { Reading::Labels } else { Reading::Guess };
-        let wanted: Vec<_> = names.iter().map(|name| (name.clone(), reading(name))).collect();
-        let sheet = catalog.read(&wanted, &request.missing_codes, roster)?;
-        Ok(Some(Self { sheet, wanted }))
+/// The covariates of a fit as they were read, before their levels are known.
+pub(super) struct CovariateFields<'a> {
+    sheet: &'a Sheet,
+    pub(super) fields: Vec<&'a Field>,
+}
+
+impl<'a> CovariateFields<'a> {
+    pub(super) fn new(sheet: &'a Sheet, wanted: &[(String, Reading)]) -> Result<Self> {
+        let fields = wanted.iter().map(|(name, reading)| sheet.find(name, *reading));
+        Ok(Self { sheet, fields: fields.collect::<Result<_>>()? })
     }
 
     /// Leaves out the samples that lack a covariate.
     pub(super) fn sift(&self, sieve: &mut Sieve) -> Result<()> {
         sieve.leave_out("not in the covariate file", |sample| !self.sheet.has_row(sample));
-        for field in self.fields()? {
+        for field in &self.fields {
             if sieve.tally.remaining() > 0 && sieve.samples().all(|i| field.is_missing(i)) {
                 let message = "no remaining sample has a value; leave it out with --covar-name";
                 return Err(self.sheet.error(field, message));
@@ -87,27 +105,33 @@ impl CovariateSheet {
         Ok(())
     }
 
-    pub(super) fn fields(&self) -> Result<Vec<&Field>> {
-        self.wanted.iter().map(|(name, reading)| self.sheet.find(name, *reading)).collect()
-    }
-
-    /// The design, with the levels that the remaining samples have.
-    pub(super) fn encode(&self, sieve: &Sieve) -> Result<(Vec<CovariateColumn>, Covariates)> {
-        let (mut columns, mut design) = (Vec::new(), Covariates::new());
-        for field in self.fields()? {
-            let categories = field.labels.is_some().then(|| self.categories(field, sieve));
-            let column =
-                CovariateColumn { name: field.name.clone(), categories: categories.transpose()? };
-            design = column.extend(design, field);
-            columns.push(column);
+    /// Refuses too many levels, and warns of values that look like slips or codes.
+    pub(super) fn check(&self, sieve: &Sieve, missing_codes: &[String]) -> Result<()> {
+        let mut terms = Vec::new();
+        for field in &self.fields {
+            warn_of_codes(field, sieve, missing_codes);
+            let count =
+                if field.labels.is_some() { self.check_levels(field, sieve)? - 1 } else { 1 };
+            terms.push((count, &field.name));
         }
-        tracing::info!("Covariates: {}.", listed(columns.iter().map(|column| &column.name)));
-        Ok((columns, design))
+        let total: usize = terms.iter().map(|(count, _)| count).sum();
+        if total > MAX_COVARIATES {
+            terms.sort_by_key(|&(count, _)| std::cmp::Reverse(count));
+            let message = format!(
+                "with an indicator for each level there are {total} covariates, more than the \
+                 limit of {MAX_COVARIATES}; merge levels, or choose with --covar-name. Those with \
+                 the most levels are {}",
+                listed(terms.iter().take(3).map(|(_, name)| name))
+            );
+            return Err(Error::file(&self.sheet.path, message));
+        }
+        Ok(())
     }
 
-    fn categories(&self, field: &Field, sieve: &Sieve) -> Result<Categories> {
-        let mut levels = field.levels(sieve.samples());
-        let (count, name) = (levels.len(), Shown(&field.name));
+    /// The number of a categorical covariate's levels, if it is plausible.
+    fn check_levels(&self, field: &Field, sieve: &Sieve) -> Result<usize> {
+        let levels = field.levels(sieve.samples());
+        let count = levels.len();
         // Dates, IDs and numbers with units would otherwise pass for categories.
         let seems_free_text =
             field.reading == Reading::Guess && count > 10 && 2 * count > sieve.tally.remaining();
@@ -120,17 +144,56 @@ impl CovariateSheet {
             );
             return Err(self.sheet.error(field, message));
         }
-        if count == 1 {
-            tracing::warn!("Covariate {name} is constant, and is dropped.");
-        } else {
-            tracing::info!(
-                "Covariate {name} has {count} levels: {}. The first is the reference.",
-                listed(&levels)
-            );
-        }
         warn_of_slips(field, &levels, sieve);
-        Ok(Categories { reference: levels.remove(0), levels })
+        Ok(count)
     }
+
+    /// The design, with the levels that any of `traits` is trained on. Each trait's coding is told
+    /// which of them it lacks.
+    pub(super) fn encode(
+        &self,
+        sieve: &Sieve,
+        traits: &mut [(&mut TraitCoding, TrainedLevels)],
+    ) -> (Vec<CovariateColumn>, Covariates) {
+        let (mut columns, mut design) = (Vec::new(), Covariates::new());
+        for (index, field) in self.fields.iter().enumerate() {
+            let categories =
+                field.labels.is_some().then(|| categories(field, index, sieve, traits));
+            let column = CovariateColumn { name: field.name.clone(), categories };
+            design = column.extend(design, field);
+            columns.push(column);
+        }
+        tracing::info!("Covariates: {}.", listed(columns.iter().map(|column| &column.name)));
+        (columns, design)
+    }
+}
+
+/// The levels of the covariate at `index`. There must be a trait, and so a level.
+fn categories(
+    field: &Field,
+    index: usize,
+    sieve: &Sieve,
+    traits: &mut [(&mut TraitCoding, TrainedLevels)],
+) -> Categories {
+    let mut values = field.distinct(sieve.samples());
+    values.retain(|&value| traits.iter().any(|(_, trained)| trained.has(index, value)));
+    for (coding, trained) in traits.iter_mut() {
+        let unseen = values.iter().filter(|&&value| !trained.has(index, value));
+        coding.unseen_levels.extend(unseen.map(|&value| (field.name.clone(), field.text(value))));
+    }
+    let is_shared = |&value: &f64| traits.iter().all(|(_, trained)| trained.has(index, value));
+    let reference = field.text(values.remove(values.iter().position(is_shared).unwrap_or(0)));
+    let levels = values.into_iter().map(|value| field.text(value)).collect();
+    let (categories, name) = (Categories { reference, levels }, Shown(&field.name));
+    match categories.all() {
+        all if all.len() == 1 => tracing::warn!("Covariate {name} is constant, and is dropped."),
+        all => tracing::info!(
+            "Covariate {name} has {} levels: {}. The first is the reference.",
+            all.len(),
+            listed(&all)
+        ),
+    }
+    categories
 }
 
 /// A mistyped category still makes a valid design, so only a warning can bring it to light.
@@ -171,6 +234,54 @@ impl CovariateColumn {
     }
 }
 
+impl CovariateCoding {
+    /// The `design` of [`covariates_for`] without the samples that have one of a trait's
+    /// [`unseen_levels`](TraitCoding::unseen_levels).
+    pub(crate) fn without<'a>(
+        &self,
+        design: &'a Covariates,
+        unseen_levels: &[(String, String)],
+        trait_name: &str,
+    ) -> Cow<'a, Covariates> {
+        let indicator = |name: &str, level: &str| {
+            let term = format!("{name}={level}");
+            Some(&design.columns[design.names.iter().position(|known| *known == term)?])
+        };
+        let mut unseen = Vec::new();
+        for (name, level) in unseen_levels {
+            let column = self.columns.iter().find(|column| column.name == *name);
+            let Some(categories) = column.and_then(|c| c.categories.as_ref()) else { continue };
+            // The reference shows as a zero in every indicator.
+            let (levels, mark) = match *level == categories.reference {
+                true => (&categories.levels[..], 0.0),
+                false => (std::slice::from_ref(level), 1.0),
+            };
+            let indicators: Vec<_> = levels.iter().filter_map(|l| indicator(name, l)).collect();
+            let samples = 0..indicators.first().map_or(0, |values| values.len());
+            unseen.extend(samples.filter(|&i| indicators.iter().all(|values| values[i] == mark)));
+        }
+        if unseen.is_empty() {
+            return Cow::Borrowed(design);
+        }
+        tracing::warn!(
+            "{} has no prediction for {} with a level that none of its training samples had: {}.",
+            Shown(trait_name),
+            counted(unseen.iter().collect::<HashSet<_>>().len(), "sample"),
+            listed(unseen_levels.iter().map(|(name, level)| format!("{name}={level}")))
+        );
+        let mut design = design.clone();
+        blank(&mut design, &unseen);
+        Cow::Owned(design)
+    }
+}
+
+/// Makes `samples` miss every covariate, since a fit may have dropped the one that is to blame.
+fn blank(design: &mut Covariates, samples: &[usize]) {
+    for values in &mut design.columns {
+        samples.iter().for_each(|&sample| values[sample] = f64::NAN);
+    }
+}
+
 impl Categories {
     fn all(&self) -> Vec<String> {
         [&self.reference].into_iter().chain(&self.levels).cloned().collect()
@@ -183,35 +294,40 @@ pub(crate) fn covariates_for(
     path: &Path,
     coding: &CovariateCoding,
     genotypes: &Genotypes,
+    id_name: Option<&str>,
 ) -> Result<Covariates> {
     let wanted: Vec<_> = coding.columns.iter().map(|c| (c.name.clone(), c.reading())).collect();
-    let roster = Roster::new(genotypes);
-    let sheet = Catalog::open(path, "COVAR")?.read(&wanted, &coding.missing_codes, &roster)?;
-    let mut design = Covariates::new();
+    let roster = Roster::new(genotypes, id_name);
+    let sheet =
+        Catalog::open(path, "COVAR", &roster)?.read(&wanted, &coding.missing_codes, &roster)?;
+    let (mut design, mut unseen) = (Covariates::new(), Vec::new());
     for column in &coding.columns {
         let field = match &column.categories {
             None => sheet.numbers(&column.name)?,
             Some(categories) => {
                 let field = sheet.find(&column.name, Reading::Labels)?;
-                warn_of_new_levels(field, categories);
+                unseen.extend(with_new_levels(field, categories));
                 field
             }
         };
         design = column.extend(design, field);
     }
+    blank(&mut design, &unseen);
     Ok(design)
 }
 
-fn warn_of_new_levels(field: &Field, categories: &Categories) {
+/// The samples with a level that the fit did not see, of which it warns.
+fn with_new_levels(field: &Field, categories: &Categories) -> Vec<usize> {
     let positions = field.positions_in(&categories.all());
-    let unknown =
-        || (0..positions.len()).filter(|&i| positions[i].is_none() && !field.is_missing(i));
-    if unknown().next().is_some() {
+    let is_new = |&sample: &usize| positions[sample].is_none() && !field.is_missing(sample);
+    let samples: Vec<_> = (0..positions.len()).filter(is_new).collect();
+    if !samples.is_empty() {
         tracing::warn!(
             "Covariate {} is taken as missing for {} with a level that the fit did not see: {}.",
             Shown(&field.name),
-            counted(unknown().count(), "sample"),
-            listed(field.levels(unknown()))
+            counted(samples.len(), "sample"),
+            listed(field.levels(samples.iter().copied()))
         );
     }
+    samples
 }

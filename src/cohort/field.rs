@@ -8,7 +8,7 @@ use crate::formats::table::{Numbers, Shown};
 const MISSING_WORDS: [&str; 9] = ["", ".", "NA", "nan", "-nan", "N/A", "#N/A", "<NA>", "NULL"];
 
 /// PLINK's code for a missing value, which holds unless the user gives codes.
-const DEFAULT_CODE: f64 = -9.0;
+pub(super) const DEFAULT_CODE: f64 = -9.0;
 
 pub(super) fn is_missing_word(cell: &str) -> bool {
     cell == "NONE" || MISSING_WORDS.iter().any(|word| word.eq_ignore_ascii_case(cell))

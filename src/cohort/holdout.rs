@@ -41,6 +41,17 @@ pub(super) fn roles(sheet: &Sheet, name: &str, sieve: &mut Sieve) -> Result<Vec<
     Ok(roles)
 }
 
+/// Whether each sample is one that paths are fitted to. A refit adds others only after the step has
+/// been chosen, so they have no say in how anything is coded.
+pub(super) fn trains(sieve: &Sieve, roles: Option<&[Role]>, cross_validates: bool) -> Vec<bool> {
+    let trains = |sample: usize| match roles.map_or(Role::Train, |roles| roles[sample]) {
+        Role::Train => true,
+        Role::Validation => cross_validates,
+        Role::Test | Role::Unused => false,
+    };
+    (0..sieve.kept.len()).map(|sample| sieve.kept[sample] && trains(sample)).collect()
+}
+
 /// Each sample's fold, from 0 in the order of the labels. The folds divide all but the test
 /// samples, and a sample that lacks one is left out.
 pub(super) fn folds(

@@ -2,14 +2,20 @@
 
 mod accounting;
 mod binary;
+mod case_words;
 mod checks;
 pub(crate) mod chromosomes;
+mod codes;
 mod covariates;
 mod field;
 mod holdout;
+mod id_columns;
+mod levels;
+mod names;
 mod penalties;
 mod phenotypes;
 mod region;
+mod request;
 mod roster;
 mod samples;
 mod sheet;
@@ -23,48 +29,25 @@ use std::path::PathBuf;
 use self::accounting::Sieve;
 pub(crate) use self::accounting::{Accounting, Tally};
 use self::checks::Training;
-use self::covariates::CovariateSheet;
+use self::covariates::CovariateFields;
 pub(crate) use self::covariates::{CovariateCoding, covariates_for};
-use self::field::Field;
+use self::field::{Field, Reading};
+use self::levels::TrainedLevels;
+use self::names::each_once;
 use self::penalties::Groups;
 pub(crate) use self::penalties::read_numbers;
 pub(crate) use self::region::Region;
+pub(crate) use self::request::Request;
 use self::roster::Roster;
 pub(crate) use self::samples::SampleFilter;
-use self::sheet::Sheet;
+use self::sheet::{Catalog, Sheet};
 pub(crate) use self::traits::{TraitCoding, responses_for};
 pub(crate) use self::variants::VariantFilter;
+use crate::error::{Error, Result};
+use crate::family::{Family, Response};
 use crate::formats::table::Shown;
-use crate::{Covariates, Family, Genotypes, Response, Result, Role, Ties};
-
-/// The tables of a fit, and the columns to take from them.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct Request {
-    pub(crate) samples: SampleFilter,
-    pub(crate) variants: VariantFilter,
-    /// Without it, the traits are those of the `.fam` or `.psam`.
-    pub(crate) pheno: Option<PathBuf>,
-    pub(crate) pheno_names: Vec<String>,
-    /// For Cox: one for all traits, or one for each.
-    pub(crate) event_names: Vec<String>,
-    pub(crate) entry_name: Option<String>,
-    pub(crate) strata_name: Option<String>,
-    pub(crate) weight_name: Option<String>,
-    pub(crate) offset_name: Option<String>,
-    /// These take the place of -9.
-    pub(crate) missing_codes: Vec<String>,
-    /// Without it, `covar_names` are columns of the phenotype table.
-    pub(crate) covar: Option<PathBuf>,
-    pub(crate) covar_names: Vec<String>,
-    pub(crate) categorical: Vec<String>,
-    /// `None` lets each trait's values decide.
-    pub(crate) family: Option<Family>,
-    pub(crate) ties: Ties,
-    pub(crate) split_name: Option<String>,
-    pub(crate) fold_name: Option<String>,
-    pub(crate) groups: Option<PathBuf>,
-    pub(crate) penalty_factors: Option<PathBuf>,
-}
+use crate::path::{Covariates, Role};
+use crate::sources::Genotypes;
 
 /// What a fit needs besides the genotypes. Whatever is by sample covers all genotyped samples.
 #[derive(Debug)]
@@ -90,17 +73,14 @@ pub(crate) struct Cohort {
 
 /// Reads the tables that `request` names and joins them to `genotypes`.
 pub(crate) fn load(request: &Request, genotypes: &Genotypes) -> Result<Cohort> {
-    let roster = Roster::new(genotypes);
+    let roster = Roster::new(genotypes, request.samples.id_name.as_deref());
     let mut sieve = request.samples.sieve(&roster)?;
-    let (phenotypes, covariate_sheet) = rayon::join(
-        || phenotypes::read(request, &roster),
-        || CovariateSheet::read(request, &roster),
-    );
-    let ((sheet, mut trait_coding), covariate_sheet) = (phenotypes?, covariate_sheet?);
+    let Tables { sheet, mut trait_coding, covariate_sheet, covariate_columns } =
+        Tables::read(request, &roster)?;
     sieve.leave_out("not in the phenotype file", |sample| !sheet.has_row(sample));
-    if let Some(covariates) = &covariate_sheet {
-        covariates.sift(&mut sieve)?;
-    }
+    let covariates =
+        CovariateFields::new(covariate_sheet.as_ref().unwrap_or(&sheet), &covariate_columns)?;
+    covariates.sift(&mut sieve)?;
     sieve.check_any_remain()?;
     let roles = request.split_name.as_ref().map(|name| holdout::roles(&sheet, name, &mut sieve));
     let roles = roles.transpose()?;
@@ -108,23 +88,43 @@ pub(crate) fn load(request: &Request, genotypes: &Genotypes) -> Result<Cohort> {
     let folds = request.fold_name.as_ref().map(folds).transpose()?;
     tracing::info!("Samples: {}.", sieve.tally);
 
-    let ((columns, covariates), fields) = match &covariate_sheet {
-        Some(sheet) => (sheet.encode(&sieve)?, sheet.fields()?),
-        None => Default::default(),
+    covariates.check(&sieve, &request.missing_codes)?;
+
+    let cross_validates = folds.is_some() || request.random_folds;
+    let joined = Joined {
+        sheet: &sheet,
+        sieve: &sieve,
+        split: roles.as_deref().filter(|_| !cross_validates),
+        trains: holdout::trains(&sieve, roles.as_deref(), cross_validates),
+        covariates: &covariates.fields,
+    };
+    let (mut traits, mut tallies, mut usable) = (Vec::new(), Vec::new(), Vec::new());
+    let mut unused_case_values = request.case_values.clone();
+    for coding in &mut trait_coding {
+        let name = coding.name();
+        let outcome = joined.response(coding, request.family);
+        coding.case_values = coding.case_values_in(&sheet);
+        unused_case_values.retain(|value| !coding.case_values.contains(value));
+        let response = outcome.map(|(response, tally, levels)| {
+            tallies.push((name.clone(), tally));
+            usable.push((coding, levels));
+            response
+        });
+        traits.push((name, response));
+    }
+    if !unused_case_values.is_empty() && !usable.is_empty() {
+        let message = format!(
+            "--case-value names {}, which no binary trait or event column holds",
+            accounting::listed(&unused_case_values)
+        );
+        return Err(Error::file(&sheet.path, message));
+    }
+    let (columns, covariates) = match covariates.fields.is_empty() || usable.is_empty() {
+        true => Default::default(),
+        false => covariates.encode(&sieve, &mut usable),
     };
     let covariate_coding =
         CovariateCoding { columns, missing_codes: request.missing_codes.clone() };
-
-    let joined =
-        Joined { sheet: &sheet, sieve: &sieve, roles: roles.as_deref(), covariates: &fields };
-    let (mut traits, mut tallies) = (Vec::new(), Vec::new());
-    for coding in &mut trait_coding {
-        let response = joined.response(coding, request.family).map(|(response, tally)| {
-            tallies.push((coding.name(), tally));
-            response
-        });
-        traits.push((coding.name(), response));
-    }
 
     let (columns, variants) = request.variants.apply(genotypes)?;
     let groups = request.groups.as_ref().map(|path| Groups::read(path, genotypes)).transpose()?;
@@ -143,27 +143,80 @@ pub(crate) fn load(request: &Request, genotypes: &Genotypes) -> Result<Cohort> {
     })
 }
 
+/// The tables of traits and covariates, joined to the samples.
+struct Tables {
+    sheet: Sheet,
+    trait_coding: Vec<TraitCoding>,
+    /// `None` where the covariates are in `sheet`.
+    covariate_sheet: Option<Sheet>,
+    covariate_columns: Vec<(String, Reading)>,
+}
+
+impl Tables {
+    /// Checks every name and limit against the headers before it reads on. A table that has both
+    /// traits and covariates is read once, so it may be a pipe.
+    fn read(request: &Request, roster: &Roster) -> Result<Self> {
+        let catalog = Catalog::of_traits(request.pheno.as_deref(), roster)?;
+        let is_apart = request.covar != request.pheno || catalog.lacks_header();
+        let covar = request.covar.as_deref().filter(|_| is_apart);
+        let covar = covar.map(|path| Catalog::open(path, "COVAR", roster)).transpose()?;
+        if let Some(name) = roster.unfound_id_name() {
+            return Err(Error::Usage(format!(
+                "--id-name is {name}, and no table has that column; correct it or leave it out"
+            )));
+        }
+        let trait_coding = phenotypes::choose(request, &catalog)?;
+        let covariate_columns = match request.covar.is_some() || !request.covar_names.is_empty() {
+            true => covariates::choose(request, covar.as_ref().unwrap_or(&catalog))?,
+            false => Vec::new(),
+        };
+        let mut wanted = phenotypes::wanted(request, &trait_coding);
+        if covar.is_none() {
+            wanted = each_once(wanted.into_iter().chain(covariate_columns.iter().cloned()));
+        }
+        wanted.iter().try_for_each(|(name, _)| catalog.position(name).map(drop))?;
+        let codes = &request.missing_codes;
+        let (sheet, covariate_sheet) = rayon::join(
+            || catalog.read(&wanted, codes, roster),
+            || covar.map(|covar| covar.read(&covariate_columns, codes, roster)).transpose(),
+        );
+        Ok(Self {
+            sheet: sheet?,
+            trait_coding,
+            covariate_sheet: covariate_sheet?,
+            covariate_columns,
+        })
+    }
+}
+
 /// What the traits of a fit share.
 struct Joined<'a> {
     sheet: &'a Sheet,
     sieve: &'a Sieve,
-    roles: Option<&'a [Role]>,
+    /// The samples' roles, if those marked val are to choose the step.
+    split: Option<&'a [Role]>,
+    /// Whether each sample is trained on, given that it has the trait.
+    trains: Vec<bool>,
     covariates: &'a [&'a Field],
 }
 
-impl Joined<'_> {
+impl<'a> Joined<'a> {
     /// Builds and checks one trait, and completes its coding.
     fn response(
         &self,
         coding: &mut TraitCoding,
         family: Option<Family>,
-    ) -> Result<(Response, Tally)> {
+    ) -> Result<(Response, Tally, TrainedLevels<'a>)> {
         let name = coding.name();
         if family.is_none() {
-            coding.family = phenotypes::choose_family(self.sheet, &name, self.sieve)?;
+            let training: Vec<_> = self.sieve.samples().filter(|&i| self.trains[i]).collect();
+            coding.family = phenotypes::choose_family(self.sheet, &name, &training)?;
         }
-        let built = coding.build(self.sheet, &self.sieve.kept)?;
-        Training::new(&built.response, self.roles).check(self.sheet, coding, self.covariates)?;
+        let mut built = coding.build(self.sheet, &self.sieve.kept, &self.trains)?;
+        let training = Training::new(&built.response, &self.trains);
+        training.check(self.sheet, coding, self.covariates)?;
+        let levels = TrainedLevels::new(self.covariates, &training.samples);
+        levels.leave_out_others(&mut built.response, &mut built.tally, self.split)?;
         coding.classes = built.classes;
         let family = coding.family;
         let classes = match (coding.family, &coding.classes[..]) {
@@ -181,6 +234,6 @@ impl Joined<'_> {
             Shown(&name),
             built.tally
         );
-        Ok((built.response, built.tally))
+        Ok((built.response, built.tally, levels))
     }
 }

@@ -1,41 +1,60 @@
 //! The phenotype table of a fit: which traits it is asked for, and their families.
 
-use super::Request;
-use super::accounting::{Sieve, listed};
-use super::binary::by_meaning;
-use super::field::Reading;
-use super::roster::Roster;
-use super::sheet::{Catalog, Sheet, each_once};
-use super::traits::TraitCoding;
-use crate::formats::table::Shown;
-use crate::{Error, Family, Result};
+use std::collections::HashSet;
 
-/// Reads every column that the request names. Under `--family auto` the codings say Gaussian
-/// until [`choose_family`] has seen the values.
-pub(super) fn read(request: &Request, roster: &Roster) -> Result<(Sheet, Vec<TraitCoding>)> {
-    let catalog = Catalog::of_traits(request.pheno.as_deref(), roster.genotypes)?;
+use super::accounting::listed;
+use super::case_words::by_meaning;
+use super::field::Reading;
+use super::names::each_once;
+use super::request::Request;
+use super::sheet::{Catalog, Sheet};
+use super::traits::TraitCoding;
+use crate::error::{Error, Result};
+use crate::family::Family;
+use crate::formats::table::Shown;
+
+/// The most columns of traits in one run. Every protein or gene of an assay is within it.
+const MAX_TRAITS: usize = 25_000;
+
+/// The traits that the request names. Under `--family auto` the codings say Gaussian until
+/// [`choose_family`] has seen the values.
+pub(super) fn choose(request: &Request, catalog: &Catalog) -> Result<Vec<TraitCoding>> {
+    let events = catalog.expand(&request.event_names)?;
     let names = match &request.pheno_names[..] {
-        [] => vec![default_trait(&catalog, request)?],
-        names => catalog.expand(names)?,
+        [] => vec![default_trait(catalog, request, &events)?],
+        names => each_once(catalog.expand(names)?),
     };
-    let codings = codings(request, names)?;
+    if names.len() > MAX_TRAITS {
+        let message = format!(
+            "{} traits are more than the limit of {MAX_TRAITS}; fit them in several runs, each \
+             with a range in --pheno-name",
+            names.len()
+        );
+        return Err(Error::file(catalog.path(), message));
+    }
+    codings(request, names, &events)
+}
+
+/// The columns that the traits, the split and the folds are read from.
+pub(super) fn wanted(request: &Request, codings: &[TraitCoding]) -> Vec<(String, Reading)> {
     let selection = request.split_name.iter().chain(&request.fold_name);
     let selection = selection.map(|name| (name.clone(), Reading::Labels));
-    let wanted = each_once(codings.iter().flat_map(TraitCoding::wanted).chain(selection));
-    Ok((catalog.read(&wanted, &request.missing_codes, roster)?, codings))
+    each_once(codings.iter().flat_map(TraitCoding::wanted).chain(selection))
 }
 
 /// The only column that has no other use, or the first trait of a `.fam`.
-fn default_trait(catalog: &Catalog, request: &Request) -> Result<String> {
+fn default_trait(catalog: &Catalog, request: &Request, events: &[String]) -> Result<String> {
     let Request {
         entry_name, strata_name, weight_name, offset_name, split_name, fold_name, ..
     } = request;
     let in_use = [entry_name, strata_name, weight_name, offset_name, split_name, fold_name];
-    let in_use: Vec<_> = (in_use.into_iter().flatten())
-        .chain(&request.event_names)
-        .chain(&request.covar_names)
-        .collect();
-    let free: Vec<_> = catalog.names().filter(|name| !in_use.contains(name)).collect();
+    let covariates = match request.covar {
+        Some(_) => request.covar_names.clone(),
+        None => catalog.expand(&request.covar_names)?,
+    };
+    let in_use: HashSet<_> =
+        in_use.into_iter().flatten().chain(events).chain(&covariates).collect();
+    let free: Vec<_> = catalog.names().iter().filter(|name| !in_use.contains(name)).collect();
     let path = catalog.path();
     match free[..] {
         [only] => Ok(only.clone()),
@@ -55,8 +74,8 @@ fn default_trait(catalog: &Catalog, request: &Request) -> Result<String> {
     }
 }
 
-fn codings(request: &Request, names: Vec<String>) -> Result<Vec<TraitCoding>> {
-    let (family, events) = (request.family.unwrap_or(Family::Gaussian), &request.event_names);
+fn codings(request: &Request, names: Vec<String>, events: &[String]) -> Result<Vec<TraitCoding>> {
+    let family = request.family.unwrap_or(Family::Gaussian);
     if events.len() > 1 && events.len() != names.len() {
         let message = "--event-name takes one column, or one for each column of --pheno-name";
         return Err(Error::Usage(message.into()));
@@ -73,26 +92,28 @@ fn codings(request: &Request, names: Vec<String>) -> Result<Vec<TraitCoding>> {
         family,
         columns,
         classes: Vec::new(),
-        event: events.iter().cycle().nth(index).cloned(),
+        event: events.get(index).or(events.first()).cloned(),
         entry: request.entry_name.clone(),
         strata: request.strata_name.clone(),
         ties: request.ties,
         weight: request.weight_name.clone(),
         offset: request.offset_name.clone(),
         missing_codes: request.missing_codes.clone(),
+        case_values: request.case_values.clone(),
+        unseen_levels: Vec::new(),
     };
     Ok(traits.into_iter().enumerate().map(coding).collect())
 }
 
-/// Binomial for a two-valued trait, and otherwise Gaussian.
-pub(super) fn choose_family(sheet: &Sheet, name: &str, sieve: &Sieve) -> Result<Family> {
+/// Binomial for a trait with two values among the `training` samples, and otherwise Gaussian.
+pub(super) fn choose_family(sheet: &Sheet, name: &str, training: &[usize]) -> Result<Family> {
     let field = sheet.field(name)?;
     // In a .fam the format itself says that 0, 1 and 2 are missing, control and case.
     if field.is_zero_one_two && sheet.embedded {
         return Ok(Family::Binomial);
     }
     if field.labels.is_some() {
-        let levels = field.levels(sieve.samples());
+        let levels = field.levels(training.iter().copied());
         if levels.len() > 2 && by_meaning(&levels).is_none() {
             let message = format!(
                 "the values are the words {}; for several classes use --family multinomial, or \
@@ -104,7 +125,7 @@ pub(super) fn choose_family(sheet: &Sheet, name: &str, sieve: &Sieve) -> Result<
         return Ok(Family::Binomial);
     }
     let mut distinct = Vec::new();
-    for value in sieve.samples().map(|i| field.values[i]).filter(|value| !value.is_nan()) {
+    for value in training.iter().map(|&i| field.values[i]).filter(|value| !value.is_nan()) {
         if distinct.len() < 3 && !distinct.contains(&value) {
             distinct.push(value);
         }

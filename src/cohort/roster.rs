@@ -2,52 +2,13 @@
 
 use std::collections::HashMap;
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::accounting::{counted, listed};
-use crate::formats::table::{Cells, Shown, Table};
-use crate::{Error, Genotypes, Matrix, Result};
-
-/// The names that a column of individual IDs goes by, the surest first.
-pub(super) const IID_NAMES: [&str; 10] = [
-    "IID",
-    "eid",
-    "f.eid",
-    "participant.eid",
-    "X.IID",
-    "ID_2",
-    "person_id",
-    "sample_id",
-    "sample",
-    "ID",
-];
-/// `X.FID` is what R makes of `#FID`.
-const FID_NAMES: [&str; 3] = ["FID", "X.FID", "ID_1"];
-
-/// Where a table keeps its IDs.
-#[derive(Clone, Copy)]
-pub(super) struct IdColumns {
-    pub(super) fid: Option<usize>,
-    pub(super) iid: usize,
-}
-
-impl IdColumns {
-    /// The columns that the header names as IDs.
-    pub(super) fn named(table: &Table) -> Option<Self> {
-        Some(Self { fid: table.find(&FID_NAMES), iid: table.find(&IID_NAMES)? })
-    }
-
-    /// FID and IID, or IID alone, in the first of `columns`.
-    pub(super) fn leading(mut columns: impl Iterator<Item = usize>) -> Option<Self> {
-        let first = columns.next()?;
-        let second = columns.next();
-        Some(Self { fid: second.and(Some(first)), iid: second.unwrap_or(first) })
-    }
-
-    /// The columns that [`Join::push`] expects at the start of a row.
-    pub(super) fn to_read(self) -> [usize; 2] {
-        [self.fid.unwrap_or(self.iid), self.iid]
-    }
-}
+use crate::error::{Error, Result};
+use crate::formats::table::{Cells, Shown};
+use crate::matrix::Matrix;
+use crate::sources::Genotypes;
 
 /// What looking up an ID among the genotyped samples gives.
 #[derive(Clone, Copy, PartialEq)]
@@ -60,13 +21,16 @@ enum Found {
 /// The genotyped samples, indexed by ID.
 pub(super) struct Roster<'a> {
     pub(super) genotypes: &'a Genotypes,
+    /// What the user calls the tables' ID column, and whether any table has had it.
+    pub(super) id_name: Option<&'a str>,
+    is_id_name_found: AtomicBool,
     by_iid: HashMap<&'a str, Found>,
     /// Only the samples that share their IID with another.
     by_both: HashMap<(&'a str, &'a str), Found>,
 }
 
 impl<'a> Roster<'a> {
-    pub(super) fn new(genotypes: &'a Genotypes) -> Self {
+    pub(super) fn new(genotypes: &'a Genotypes, id_name: Option<&'a str>) -> Self {
         let samples = || (0..genotypes.rows()).map(|index| (index, genotypes.sample(index)));
         let several = |found: &mut Found| *found = Found::Several;
         let (mut by_iid, mut by_both) = (HashMap::with_capacity(genotypes.rows()), HashMap::new());
@@ -79,33 +43,43 @@ impl<'a> Roster<'a> {
                 entry.and_modify(several).or_insert(Found::One(index));
             }
         }
-        Self { genotypes, by_iid, by_both }
+        Self { genotypes, id_name, is_id_name_found: AtomicBool::new(false), by_iid, by_both }
     }
 
     pub(super) fn len(&self) -> usize {
         self.genotypes.rows()
     }
 
-    /// Whether each sample is named in a `--keep` or `--remove` file, which may repeat itself.
-    pub(super) fn listed_in(&self, path: &Path, must_match: bool) -> Result<Vec<bool>> {
-        let table = Table::open(path, &IID_NAMES)?;
-        let ids = IdColumns::named(&table).or_else(|| IdColumns::leading(table.named_columns()));
-        let mut join = Join::new(self, path, ids.is_some_and(|ids| ids.fid.is_some()));
-        if let Some(ids) = ids {
-            table.for_each_row(&ids.to_read(), |cells| {
-                join.push(cells);
-                Ok(())
-            })?;
+    pub(super) fn has_iid(&self, iid: &str) -> bool {
+        self.by_iid.contains_key(iid)
+    }
+
+    pub(super) fn has_pair(&self, fid: &str, iid: &str) -> bool {
+        self.by_iid.get(iid).is_some_and(|&found| self.narrow(found, fid, iid) != Found::Nobody)
+    }
+
+    /// Those of the samples that were `found` by their IID who also have this FID.
+    fn narrow(&self, found: Found, fid: &str, iid: &str) -> Found {
+        match found {
+            Found::One(index) if self.genotypes.sample(index).fid == fid => found,
+            Found::Several => self.by_both.get(&(fid, iid)).copied().unwrap_or(Found::Nobody),
+            _ => Found::Nobody,
         }
-        let mut is_listed = vec![false; self.len()];
-        match join.matches()? {
-            matches if !matches.is_empty() => {
-                matches.into_iter().for_each(|(_, sample)| is_listed[sample] = true);
-            }
-            _ if must_match => return Err(join.no_match()),
-            _ => tracing::warn!("{} names no genotyped sample.", path.display()),
-        }
-        Ok(is_listed)
+    }
+
+    /// The first few FIDs and IIDs, for messages.
+    pub(super) fn examples(&self) -> String {
+        let samples = (0..self.len().min(EXAMPLES)).map(|index| self.genotypes.sample(index));
+        listed(samples.map(|sample| format!("{} {}", sample.fid, sample.iid)))
+    }
+
+    pub(super) fn note_id_name_found(&self) {
+        self.is_id_name_found.store(true, Ordering::Relaxed);
+    }
+
+    /// The user's name for the ID column, if no table has had it so far.
+    pub(super) fn unfound_id_name(&self) -> Option<Shown<'a>> {
+        self.id_name.filter(|_| !self.is_id_name_found.load(Ordering::Relaxed)).map(Shown)
     }
 }
 
@@ -135,14 +109,8 @@ impl<'a> Join<'a> {
     pub(super) fn push(&mut self, cells: Cells) {
         let (fid, iid) = (cells.get(0), cells.get(1));
         let by_iid = self.roster.by_iid.get(iid).copied().unwrap_or(Found::Nobody);
-        let by_both = match by_iid {
-            _ if !self.has_fid => Found::Nobody,
-            Found::One(index) if self.roster.genotypes.sample(index).fid == fid => by_iid,
-            Found::Several => {
-                self.roster.by_both.get(&(fid, iid)).copied().unwrap_or(Found::Nobody)
-            }
-            _ => Found::Nobody,
-        };
+        let by_both =
+            if self.has_fid { self.roster.narrow(by_iid, fid, iid) } else { Found::Nobody };
         self.rows.push(Candidate { line: cells.line(), by_iid, by_both });
         if self.examples.len() < EXAMPLES {
             self.examples.push(if self.has_fid { format!("{fid} {iid}") } else { iid.to_owned() });
@@ -169,7 +137,7 @@ impl<'a> Join<'a> {
     }
 
     /// The rows that name a genotyped sample, each with that sample.
-    fn matches(&self) -> Result<Vec<(usize, usize)>> {
+    pub(super) fn matches(&self) -> Result<Vec<(usize, usize)>> {
         let use_fid = self.rows.iter().any(|row| row.by_both != Found::Nobody);
         let mut matches = Vec::new();
         for (index, row) in self.rows.iter().enumerate() {
@@ -212,16 +180,15 @@ impl<'a> Join<'a> {
         }
     }
 
-    fn no_match(&self) -> Error {
+    pub(super) fn no_match(&self) -> Error {
         if self.rows.is_empty() {
             return Error::file(self.path, "the table has no rows");
         }
-        let samples = (0..self.roster.len().min(EXAMPLES)).map(|i| self.roster.genotypes.sample(i));
-        let genotyped = listed(samples.map(|sample| format!("{} {}", sample.fid, sample.iid)));
         let message = format!(
             "no ID matches a genotyped sample. The table begins with {}; the genotypes' FID and \
-             IID begin with {genotyped}. IDs are compared as text",
-            listed(&self.examples)
+             IID begin with {}. IDs are compared as text, and --id-name chooses their column",
+            listed(&self.examples),
+            self.roster.examples()
         );
         Error::file(self.path, message)
     }

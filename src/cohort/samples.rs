@@ -1,16 +1,21 @@
 //! Which samples remain after the lists of samples.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::accounting::Sieve;
-use super::roster::Roster;
-use crate::{Genotypes, Matrix, Result};
+use super::id_columns::{self, IdColumns};
+use super::roster::{Join, Roster};
+use crate::error::Result;
+use crate::matrix::Matrix;
+use crate::sources::Genotypes;
 
 /// Files that list samples by ID.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct SampleFilter {
     pub(crate) keep: Vec<PathBuf>,
     pub(crate) remove: Vec<PathBuf>,
+    /// The ID column of these and all other tables of samples, where they have it.
+    pub(crate) id_name: Option<String>,
 }
 
 impl SampleFilter {
@@ -19,7 +24,7 @@ impl SampleFilter {
         if self.keep.is_empty() && self.remove.is_empty() {
             return Ok(vec![true; genotypes.rows()]);
         }
-        let sieve = self.sieve(&Roster::new(genotypes))?;
+        let sieve = self.sieve(&Roster::new(genotypes, self.id_name.as_deref()))?;
         sieve.check_any_remain()?;
         tracing::info!("Samples: {}.", sieve.tally);
         Ok(sieve.kept)
@@ -28,11 +33,33 @@ impl SampleFilter {
     pub(super) fn sieve(&self, roster: &Roster) -> Result<Sieve> {
         let mut sieve = Sieve::new(vec![true; roster.len()]);
         let read = |paths: &[PathBuf], must_match| -> Result<Vec<_>> {
-            paths.iter().map(|path| roster.listed_in(path, must_match)).collect()
+            paths.iter().map(|path| listed_in(path, roster, must_match)).collect()
         };
         let (keep, remove) = (read(&self.keep, true)?, read(&self.remove, false)?);
         sieve.leave_out("not in --keep", |i| !keep.is_empty() && !keep.iter().any(|list| list[i]));
         sieve.leave_out("in --remove", |i| remove.iter().any(|list| list[i]));
         Ok(sieve)
     }
+}
+
+/// Whether each sample is named in a `--keep` or `--remove` file, which may repeat itself.
+fn listed_in(path: &Path, roster: &Roster, must_match: bool) -> Result<Vec<bool>> {
+    let (table, ids) = id_columns::open(path, roster)?;
+    let ids = ids.or_else(|| IdColumns::leading(0..table.width()));
+    let mut join = Join::new(roster, path, ids.as_ref().is_some_and(|ids| ids.fid.is_some()));
+    if let Some(ids) = ids {
+        table.for_each_row(&ids.to_read(), |cells| {
+            join.push(cells);
+            Ok(())
+        })?;
+    }
+    let mut is_listed = vec![false; roster.len()];
+    match join.matches()? {
+        matches if !matches.is_empty() => {
+            matches.into_iter().for_each(|(_, sample)| is_listed[sample] = true);
+        }
+        _ if must_match => return Err(join.no_match()),
+        _ => tracing::warn!("{} names no genotyped sample.", path.display()),
+    }
+    Ok(is_listed)
 }

@@ -1,15 +1,16 @@
 //! A phenotype or covariate table, and its columns once they are joined to the samples.
 
-use std::collections::HashSet;
+use std::collections::HashMap;
 use std::fmt::Display;
-use std::hash::Hash;
 use std::path::{Path, PathBuf};
 
 use super::accounting::listed;
 use super::field::{Field, FieldBuilder, Reading};
-use super::roster::{IID_NAMES, IdColumns, Join, Roster};
+use super::id_columns::{self, IdColumns};
+use super::names::{Names, Unmatched};
+use super::roster::{Join, Roster};
+use crate::error::{Error, Result};
 use crate::formats::table::{Numbers, Shown, Table};
-use crate::{Error, Genotypes, Result};
 
 /// Columns of a `.psam` that identify people and are no data.
 const PEDIGREE_NAMES: [&str; 3] = ["PAT", "MAT", "SID"];
@@ -17,8 +18,9 @@ const PEDIGREE_NAMES: [&str; 3] = ["PAT", "MAT", "SID"];
 /// A table whose columns can be looked up by name, and then read.
 pub(super) struct Catalog<'a> {
     path: &'a Path,
-    /// The columns that hold data: their names, and where they are in the source.
-    columns: Vec<(String, usize)>,
+    /// The names of the columns that hold data, and where each is in the source.
+    names: Names,
+    columns: Vec<usize>,
     source: Source<'a>,
 }
 
@@ -30,33 +32,34 @@ enum Source<'a> {
 
 impl<'a> Catalog<'a> {
     /// Opens a table. If it has no header, its columns are named `stem` and a number from 1.
-    pub(super) fn open(path: &'a Path, stem: &str) -> Result<Self> {
-        let table = Table::open(path, &IID_NAMES)?;
-        let width = table.width();
-        let ids = match table.names() {
-            _ if width == 0 => return Err(Error::file(path, "the file is empty")),
-            None => IdColumns::leading(0..width - 1),
-            Some(_) => IdColumns::named(&table).or_else(|| {
-                IdColumns::leading((0..width).filter(|&c| table.is_unnamed(c)).take(1))
-            }),
+    pub(super) fn open(path: &'a Path, stem: &str, roster: &Roster) -> Result<Self> {
+        let (table, ids) = id_columns::open(path, roster)?;
+        let Some(last) = table.width().checked_sub(1) else {
+            return Err(Error::file(path, "the file is empty"));
         };
+        let ids = ids.or_else(|| IdColumns::leading(0..last));
         let ids = ids.ok_or_else(|| Error::file(path, NO_IDS))?;
-        let data = table.named_columns().filter(|column| !ids.to_read().contains(column));
-        let columns = match table.names() {
-            Some(names) => (data.map(|column| (names[column].clone(), column)))
-                .filter(|(name, _)| !PEDIGREE_NAMES.contains(&name.as_str()))
-                .collect(),
-            None => (1..).zip(data).map(|(n, column)| (format!("{stem}{n}"), column)).collect(),
+        let is_data = |&column: &usize| {
+            let name = table.names().map_or("", |names| &names[column]);
+            !ids.contains(column)
+                && !PEDIGREE_NAMES.contains(&name)
+                && table.oxford_type(column) != Some("0")
         };
-        Ok(Self { path, columns, source: Source::File(Box::new(table), ids) })
+        let columns: Vec<_> = table.named_columns().filter(is_data).collect();
+        let names = Names::new(match table.names() {
+            Some(names) => columns.iter().map(|&column| names[column].clone()).collect(),
+            None => (1..=columns.len()).map(|number| format!("{stem}{number}")).collect(),
+        });
+        Ok(Self { path, names, columns, source: Source::File(Box::new(table), ids) })
     }
 
     /// The phenotype file or, without one, the traits that came with the genotypes.
-    pub(super) fn of_traits(path: Option<&'a Path>, genotypes: &'a Genotypes) -> Result<Self> {
+    pub(super) fn of_traits(path: Option<&'a Path>, roster: &Roster<'a>) -> Result<Self> {
+        let genotypes = roster.genotypes;
         let traits = genotypes.sample_traits();
         match (path, genotypes.sample_file()) {
             (Some(path), _) => {
-                let catalog = Self::open(path, "PHENO")?;
+                let catalog = Self::open(path, "PHENO", roster)?;
                 if catalog.lacks_header() && path.extension().is_some_and(|end| end == "fam") {
                     tracing::warn!(
                         "{} is read as a table, so PHENO1 to PHENO3 are its parents and sex, and \
@@ -67,8 +70,9 @@ impl<'a> Catalog<'a> {
                 Ok(catalog)
             }
             (None, Some(path)) if !traits.is_empty() => {
-                let columns = traits.iter().map(|(name, _)| name.clone()).zip(0..).collect();
-                Ok(Self { path, columns, source: Source::Embedded(traits) })
+                let names = Names::new(traits.iter().map(|(name, _)| name.clone()).collect());
+                let columns = (0..traits.len()).collect();
+                Ok(Self { path, names, columns, source: Source::Embedded(traits) })
             }
             _ => Err(Error::Usage("the genotypes come with no trait; give --pheno FILE".into())),
         }
@@ -86,52 +90,54 @@ impl<'a> Catalog<'a> {
         matches!(&self.source, Source::File(table, _) if table.names().is_none())
     }
 
-    pub(super) fn names(&self) -> impl Iterator<Item = &String> {
-        self.columns.iter().map(|(name, _)| name)
+    pub(super) fn names(&self) -> &[String] {
+        self.names.all()
     }
 
     pub(super) fn has(&self, name: &str) -> bool {
-        self.names().any(|known| known == name)
+        self.names.has(name)
     }
 
-    /// Spells out ranges such as `PC1-PC10`, and drops repeats.
-    pub(super) fn expand(&self, names: &[String]) -> Result<Vec<String>> {
-        let mut expanded = Vec::new();
-        for name in names {
-            let mut splits = name.match_indices('-').map(|(at, _)| (&name[..at], &name[at + 1..]));
-            let range = splits.find(|(from, to)| !self.has(name) && self.has(from) && self.has(to));
-            let (from, to) = range.unwrap_or((name, name));
-            let (from, to) = (self.position(from)?, self.position(to)?);
-            let columns = &self.columns[from.min(to)..=from.max(to)];
-            expanded.extend(columns.iter().map(|(name, _)| name.clone()));
-        }
-        Ok(each_once(expanded))
+    /// Whether the table itself says that a column holds categories, as an Oxford `.sample` can.
+    pub(super) fn is_discrete(&self, name: &str) -> bool {
+        let (Source::File(table, _), Ok(position)) = (&self.source, self.names.position(name))
+        else {
+            return false;
+        };
+        table.oxford_type(self.columns[position]) == Some("D")
+    }
+
+    /// The columns that a list of names and ranges stands for.
+    pub(super) fn expand(&self, list: &[String]) -> Result<Vec<String>> {
+        self.names.expand(list).map_err(|unmatched| self.explain(unmatched))
     }
 
     pub(super) fn position(&self, name: &str) -> Result<usize> {
-        let mut found = self.names().enumerate().filter(|(_, known)| *known == name);
-        let message = match (found.next(), found.next()) {
-            (Some((position, _)), None) => return Ok(position),
-            (Some(_), Some(_)) => format!("two columns are named {}; rename one", Shown(name)),
-            (None, _) => format!("no column is named {}; {}", Shown(name), self.suggest(name)),
+        self.names.position(name).map_err(|unmatched| self.explain(unmatched))
+    }
+
+    fn explain(&self, unmatched: Unmatched) -> Error {
+        let message = match unmatched {
+            Unmatched::Repeated(name) => {
+                format!("two columns are named {}; rename one", Shown(&name))
+            }
+            Unmatched::Absent(name) => {
+                format!("no column is named {}; {}", Shown(&name), self.suggest(&name))
+            }
         };
-        Err(Error::file(self.path, message))
+        Error::file(self.path, message)
     }
 
     fn suggest(&self, name: &str) -> String {
-        let name = name.to_lowercase();
-        let likeness = |known: &str| strsim::jaro_winkler(&name, &known.to_lowercase());
-        let mut near: Vec<_> = self.names().map(|known| (likeness(known), known)).collect();
-        near.retain(|(likeness, _)| *likeness > 0.75);
-        near.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let near = self.names.near(name);
         let advice = match &self.source {
             Source::Embedded(_) => ". For others give --pheno FILE or --covar FILE",
-            _ if self.lacks_header() => ". A header must name a column IID",
+            _ if self.lacks_header() => ". If it has a header, give its ID column with --id-name",
             Source::File(..) => "",
         };
         match near.is_empty() {
             true => format!("the columns are {}{advice}", listed(self.names())),
-            false => format!("the nearest are {}", listed(near.iter().take(5).map(|near| near.1))),
+            false => format!("the nearest are {}", listed(near)),
         }
     }
 
@@ -142,7 +148,7 @@ impl<'a> Catalog<'a> {
         codes: &[String],
         roster: &Roster,
     ) -> Result<Sheet> {
-        let place = |(name, _): &(String, Reading)| Ok(self.columns[self.position(name)?].1);
+        let place = |(name, _): &(String, Reading)| Ok(self.columns[self.position(name)?]);
         let columns = wanted.iter().map(place).collect::<Result<Vec<_>>>()?;
         let mut builders: Vec<_> =
             wanted.iter().map(|(name, reading)| FieldBuilder::new(name, *reading, codes)).collect();
@@ -172,16 +178,11 @@ impl<'a> Catalog<'a> {
         };
         numbers.finish(path)?;
         let rows = || places.iter().map(|place| place.map(|(row, _)| row));
-        let fields = builders.into_iter().map(|builder| builder.finish(rows())).collect();
+        let fields = builders.into_iter().map(|builder| builder.finish(rows()));
+        let fields = wanted.iter().cloned().zip(fields).collect();
         let lines = places.iter().map(|place| place.map(|(_, line)| line)).collect();
         Ok(Sheet { path: path.to_owned(), embedded, lines, fields })
     }
-}
-
-/// `items` in their order, without repeats.
-pub(super) fn each_once<T: Clone + Eq + Hash>(items: impl IntoIterator<Item = T>) -> Vec<T> {
-    let mut seen = HashSet::new();
-    items.into_iter().filter(|item| seen.insert(item.clone())).collect()
 }
 
 const NO_IDS: &str = "the table needs a header with a column named IID, or no header and the \
@@ -193,7 +194,7 @@ pub(super) struct Sheet {
     /// Whether this is a `.fam` or `.psam`, whose "lines" count samples.
     pub(super) embedded: bool,
     lines: Vec<Option<u64>>,
-    fields: Vec<Field>,
+    fields: HashMap<(String, Reading), Field>,
 }
 
 impl Sheet {
@@ -208,7 +209,7 @@ impl Sheet {
 
     /// A column that was read in the given way, unless it cannot be trusted.
     pub(super) fn find(&self, name: &str, reading: Reading) -> Result<&Field> {
-        let field = self.fields.iter().find(|f| f.name == name && f.reading == reading);
+        let field = self.fields.get(&(name.to_owned(), reading));
         let field = field.expect("only columns that were read are asked for");
         match &field.fault {
             Some((line, message)) => Err(self.error_on(Some(*line), field, message)),

@@ -4,13 +4,17 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::accounting::{Sieve, Tally};
-use super::binary::Binary;
+use super::accounting::{Sieve, Tally, listed};
+use super::binary::{Binary, Cases, is_same_value};
+use super::codes::warn_of_codes;
 use super::field::{Field, Reading};
+use super::names::each_once;
 use super::roster::Roster;
-use super::sheet::{Catalog, Sheet, each_once};
+use super::sheet::{Catalog, Sheet};
+use crate::error::{Error, Result};
+use crate::family::{Family, Response, Survival, Ties};
 use crate::formats::table::Shown;
-use crate::{Error, Family, Genotypes, Response, Result, Survival, Ties};
+use crate::sources::Genotypes;
 
 /// The most classes that a multinomial trait may have.
 const MAX_CLASSES: usize = 100;
@@ -31,6 +35,13 @@ pub(crate) struct TraitCoding {
     pub(crate) offset: Option<String>,
     /// The values of `--missing-code`.
     pub(crate) missing_codes: Vec<String>,
+    /// The values of `--case-value` that the trait has.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) case_values: Vec<String>,
+    /// The covariates' levels that other traits were trained on and this one was not, each after
+    /// its covariate's name.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) unseen_levels: Vec<(String, String)>,
 }
 
 /// A response, with how it was coded and which samples it lost.
@@ -69,9 +80,23 @@ impl TraitCoding {
         Ok(coding)
     }
 
-    /// Builds the response of the `kept` samples. Classes that the coding lacks are found here.
-    pub(super) fn build(&self, sheet: &Sheet, kept: &[bool]) -> Result<Built> {
-        let mut builder = Builder { coding: self, sheet, sieve: Sieve::new(kept.to_vec()) };
+    /// Those of its `case_values` that the column of its cases or events holds.
+    pub(super) fn case_values_in(&self, sheet: &Sheet) -> Vec<String> {
+        let column = match self.family {
+            _ if self.case_values.is_empty() => None,
+            Family::Binomial | Family::Probit => self.columns.first(),
+            _ => self.event.as_ref(),
+        };
+        let Some(Ok(field)) = column.map(|name| sheet.field(name)) else { return Vec::new() };
+        let texts = field.levels(0..field.values.len());
+        let is_held = |value: &&String| texts.iter().any(|text| is_same_value(value, text));
+        self.case_values.iter().filter(is_held).cloned().collect()
+    }
+
+    /// Builds the response of the `kept` samples. Where the coding lacks a multinomial trait's
+    /// classes, they are those of the samples that `trains` marks.
+    pub(super) fn build(&self, sheet: &Sheet, kept: &[bool], trains: &[bool]) -> Result<Built> {
+        let mut builder = Builder { coding: self, sheet, sieve: Sieve::new(kept.to_vec()), trains };
         for (name, reading) in self.wanted() {
             let field = sheet.find(&name, reading)?;
             builder.sieve.leave_out(format!("missing {}", Shown(&name)), |i| field.is_missing(i));
@@ -97,6 +122,7 @@ struct Builder<'a> {
     coding: &'a TraitCoding,
     sheet: &'a Sheet,
     sieve: Sieve,
+    trains: &'a [bool],
 }
 
 impl<'a> Builder<'a> {
@@ -104,10 +130,10 @@ impl<'a> Builder<'a> {
         let name = self.coding.columns.first().ok_or_else(|| incomplete("column"))?;
         let masked = |field: &Field| self.sieve.mask(&field.values, f64::NAN);
         let response = match self.coding.family {
-            Family::Gaussian => Response::gaussian(masked(self.sheet.numbers(name)?)),
+            Family::Gaussian => Response::gaussian(masked(self.measurements(name)?)),
             Family::Poisson => Response::poisson(masked(self.not_negative(name, "a count")?)),
             Family::Multigaussian => {
-                let column = |name: &String| Ok((name.clone(), masked(self.sheet.numbers(name)?)));
+                let column = |name: &String| Ok((name.clone(), masked(self.measurements(name)?)));
                 Response::multigaussian(
                     self.coding.columns.iter().map(column).collect::<Result<_>>()?,
                 )
@@ -118,6 +144,16 @@ impl<'a> Builder<'a> {
             Family::Multinomial => return self.multinomial(name),
         };
         Ok((response, Vec::new()))
+    }
+
+    fn measurements(&self, name: &str) -> Result<&'a Field> {
+        let field = self.sheet.numbers(name)?;
+        warn_of_codes(field, &self.sieve, &self.coding.missing_codes);
+        Ok(field)
+    }
+
+    fn cases(&self) -> Cases<'a> {
+        Cases { fitted: &self.coding.classes, named: &self.coding.case_values }
     }
 
     fn not_negative(&self, name: &str, what: &str) -> Result<&'a Field> {
@@ -135,7 +171,7 @@ impl<'a> Builder<'a> {
     ) -> Result<(Response, Vec<String>)> {
         let field = self.sheet.field(name)?;
         let Binary { values, classes } =
-            Binary::read(self.sheet, field, &self.sieve, &self.coding.classes)?;
+            Binary::of_trait(self.sheet, field, &self.sieve, self.cases())?;
         self.sieve.leave_out("coded 0", |sample| values[sample].is_nan());
         Ok((link(self.sieve.mask(&values, f64::NAN)), classes))
     }
@@ -145,12 +181,7 @@ impl<'a> Builder<'a> {
         let times = self.not_negative(name, "a time")?;
         let event =
             sheet.field(coding.event.as_ref().ok_or_else(|| incomplete("event column"))?)?;
-        if event.is_zero_one_two {
-            let complaint = "comes with 0 and 1; write 1 for the event and 0 for censoring";
-            sheet.require(event, 0..sieve.kept.len(), |value| value < 2.0, complaint)?;
-            return Err(sheet.error(event, format!("2 {complaint}")));
-        }
-        let Binary { values, classes } = Binary::read(sheet, event, sieve, &coding.classes)?;
+        let Binary { values, classes } = Binary::of_events(sheet, event, sieve, self.cases())?;
         let events = sieve.mask(&values, 0.0).iter().map(|&value| value == 1.0).collect();
         let mut survival = Survival::new(events).ties(coding.ties);
         if let Some(name) = &coding.entry {
@@ -177,7 +208,7 @@ impl<'a> Builder<'a> {
     fn multinomial(&mut self, name: &str) -> Result<(Response, Vec<String>)> {
         let field = self.sheet.find(name, Reading::Labels)?;
         let labels = match &self.coding.classes[..] {
-            [] => field.levels(self.sieve.samples()),
+            [] => field.levels(self.sieve.samples().filter(|&sample| self.trains[sample])),
             known => known.to_vec(),
         };
         if labels.len() > MAX_CLASSES {
@@ -188,6 +219,15 @@ impl<'a> Builder<'a> {
             return Err(self.sheet.error(field, message));
         }
         let mut classes = field.positions_in(&labels);
+        let unseen = field.levels(self.sieve.samples().filter(|&i| classes[i].is_none()));
+        if !unseen.is_empty() {
+            tracing::warn!(
+                "Trait {} has classes that no training sample has, and their samples are left \
+                 out: {}.",
+                Shown(name),
+                listed(unseen)
+            );
+        }
         self.sieve.leave_out("in a class that the fit did not see", |i| classes[i].is_none());
         for (class, &kept) in classes.iter_mut().zip(&self.sieve.kept) {
             *class = class.filter(|_| kept);
@@ -207,15 +247,16 @@ pub(crate) fn responses_for(
     codings: &[&TraitCoding],
     genotypes: &Genotypes,
     kept: &[bool],
+    id_name: Option<&str>,
 ) -> Result<Vec<Result<Response>>> {
-    let catalog = Catalog::of_traits(path, genotypes)?;
+    let roster = Roster::new(genotypes, id_name);
+    let catalog = Catalog::of_traits(path, &roster)?;
     let codings: Vec<_> = codings.iter().map(|coding| coding.within(&catalog)).collect();
     let wanted = each_once(codings.iter().flatten().flat_map(TraitCoding::wanted));
     let missing_codes = codings.iter().flatten().next().map(|first| first.missing_codes.clone());
-    let sheet =
-        catalog.read(&wanted, &missing_codes.unwrap_or_default(), &Roster::new(genotypes))?;
+    let sheet = catalog.read(&wanted, &missing_codes.unwrap_or_default(), &roster)?;
     let response = |coding: Result<TraitCoding>| {
-        let built = coding?.build(&sheet, kept)?;
+        let built = coding?.build(&sheet, kept, kept)?;
         tracing::info!("Samples for {}: {}.", Shown(&built.response.name), built.tally);
         Ok(built.response)
     };

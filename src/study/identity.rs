@@ -10,6 +10,8 @@ use serde_json::{Map, Value};
 use super::options::FitOptions;
 use crate::cohort::Request;
 use crate::error::{Error, Result};
+use crate::formats::parquet::dataset::parts;
+use crate::formats::text::digest_of_pipe;
 use crate::model::folder::COEFFICIENTS_FILE;
 use crate::path::Identity;
 use crate::sources::Genotypes;
@@ -80,7 +82,7 @@ pub(super) fn describe(
         ),
     ];
     for (name, files) in files.into_iter().filter(|(_, files)| !files.is_empty()) {
-        let fingerprints = files.par_iter().map(|file| fingerprint(file).map_err(Error::io(file)));
+        let fingerprints = files.par_iter().map(|file| fingerprint(file));
         options.insert(name.into(), fingerprints.collect::<Result<Vec<_>>>()?.into());
     }
     Ok(Value::Object(options))
@@ -113,11 +115,29 @@ pub(super) fn entries(options: &Value) -> Identity {
 }
 
 /// Leaves out the folder, so that inputs may be staged to another one for each requeue.
-fn fingerprint(path: &Path) -> std::io::Result<String> {
-    let metadata = path.metadata()?;
-    if !metadata.is_file() {
-        return Ok("a pipe".into());
+fn fingerprint(path: &Path) -> Result<String> {
+    let metadata = path.metadata().map_err(Error::io(path))?;
+    if metadata.is_file() {
+        return fingerprint_file(path).map_err(Error::io(path));
     }
+    if !metadata.is_dir() {
+        return Ok(
+            digest_of_pipe(path).map_or("a pipe".into(), |known| format!("a pipe ({known})"))
+        );
+    }
+    let (parts, mut hasher) = (parts(path)?, crc32fast::Hasher::new());
+    for part in &parts {
+        for (key, value) in &part.keys {
+            hasher.update(format!("{key}={value}/").as_bytes());
+        }
+        hasher.update(fingerprint_file(&part.path).map_err(Error::io(&part.path))?.as_bytes());
+    }
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    Ok(format!("{name} ({} parts, checksum {:08x})", parts.len(), hasher.finalize()))
+}
+
+fn fingerprint_file(path: &Path) -> std::io::Result<String> {
+    let metadata = path.metadata()?;
     let (file, len, mut hasher) = (File::open(path)?, metadata.len(), crc32fast::Hasher::new());
     let stride = if len <= WHOLE { PIECE } else { len / 16 };
     let mut piece = vec![0; PIECE as usize];

@@ -9,7 +9,7 @@ use super::scored::{Scored, is_same_file};
 use crate::cohort::{covariates_for, responses_for};
 use crate::error::{Error, Result};
 use crate::family::{Family, Response};
-use crate::model::{Model, Scores, Scoring};
+use crate::model::{Model, Provenance, Scores, Scoring};
 use crate::path::Covariates;
 use crate::sources::Genotypes;
 
@@ -36,7 +36,12 @@ fn score(model: &Model, options: &PredictOptions, monitor: &Monitor) -> Result<S
     let (mut columns, mut accuracy) = (Vec::new(), Vec::new());
     for scores in &all_scores {
         monitor.check_cancelled()?;
-        let covariates = if scores.needs_covariates() { covariates.as_ref() } else { Some(&none) };
+        let Provenance { covariate_coding, trait_coding, .. } = &model.provenance;
+        let coding = trait_coding.iter().find(|coding| coding.name() == scores.name);
+        let unseen = coding.map_or(&[][..], |coding| &coding.unseen_levels);
+        let own =
+            covariates.as_ref().map(|all| covariate_coding.without(all, unseen, &scores.name));
+        let covariates = if scores.needs_covariates() { own.as_deref() } else { Some(&none) };
         columns.extend(columns_of(scores, covariates, &rows)?);
         if let Some(response) = responses.iter().find(|response| response.name == scores.name) {
             if covariates.is_none() {
@@ -60,7 +65,8 @@ impl PredictOptions {
             tracing::warn!("The model has no covariates, so --covar is not read.");
             return Ok(None);
         }
-        covariates_for(file, &model.provenance.covariate_coding, cohort).map(Some)
+        let id_name = self.samples.id_name.as_deref();
+        covariates_for(file, &model.provenance.covariate_coding, cohort, id_name).map(Some)
     }
 
     /// The traits that `--pheno` has. It may lack some of the model's, but not all.
@@ -74,7 +80,9 @@ impl PredictOptions {
         let is_fam = |fam: &Path| model.provenance.has_traits_of_fam() && is_same_file(fam, file);
         let table = (!cohort.sample_file().is_some_and(is_fam)).then_some(&**file);
         let (mut responses, mut errors) = (Vec::new(), Vec::new());
-        for outcome in responses_for(table, &codings, cohort, kept)? {
+        for outcome in
+            responses_for(table, &codings, cohort, kept, self.samples.id_name.as_deref())?
+        {
             match outcome {
                 Ok(response) => responses.push(response),
                 Err(error) => errors.push(error),

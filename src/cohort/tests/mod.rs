@@ -1,6 +1,8 @@
 //! Each test gives flags and tables to a cohort of six samples and five variants.
 
 mod damaged;
+mod held_out;
+mod ids;
 mod join;
 mod values;
 mod variants;
@@ -18,7 +20,7 @@ const FAM: &str =
     "A a 0 0 1 2\nB 007 0 0 1 1\nC 1e5 0 0 2 0\nD -3 0 0 2 1\nE e 0 0 1 2\nF f 0 0 2 -9\n";
 const BIM: &str = "1 v0 0 10 A C\n1 v1 0 20 A C\n1 v2 0 30 A C\n1 v3 0 40 A C\n1 v4 0 50 A C\n";
 
-/// A folder of files, in which a flag's `@name` is the file of that name.
+/// A folder of files, in which a flag's `@name` is the file of that name, and `~` is a space.
 struct Study(TempDir);
 
 impl Study {
@@ -56,7 +58,10 @@ impl Study {
             #[command(flatten)]
             args: CohortOptions,
         }
-        let word = |word: &str| word.strip_prefix('@').map_or(word.into(), |name| self.path(name));
+        let word = |word: &str| match word.strip_prefix('@') {
+            Some(name) => self.path(name),
+            None => word.replace('~', " ").into(),
+        };
         let command = Command::try_parse_from(flags.split_whitespace().map(word)).unwrap();
         load(&command.args.resolve()?, &self.genotypes())
     }

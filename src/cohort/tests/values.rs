@@ -1,4 +1,5 @@
 use super::*;
+use crate::family::Ties;
 
 #[test]
 fn missing_values_leave_only_their_own_trait() {
@@ -143,9 +144,9 @@ fn text_covariates_become_indicators_in_this_cohort_and_the_next() {
     let stored = serde_json::to_string(&cohort.covariate_coding).unwrap();
     assert!(stored.contains(r#""reference":"Bath""#));
     let coding = serde_json::from_str(&stored).unwrap();
-    let next = covariates_for(&study.path("next"), &coding, &study.genotypes()).unwrap();
+    let next = covariates_for(&study.path("next"), &coding, &study.genotypes(), None).unwrap();
     let columns: Vec<_> = next.columns.iter().map(|column| written(column)).collect();
-    assert_eq!(columns, ["1 2 3 4 5 6", "1 1 NA 0 NA 1", "0 0 NA 1 NA 0", "0 1 0 0 0 0"]);
+    assert_eq!(columns, ["1 2 NA 4 5 6", "1 1 NA 0 NA 1", "0 0 NA 1 NA 0", "0 1 NA 0 0 0"]);
 }
 
 #[test]
@@ -163,8 +164,72 @@ fn another_cohort_may_code_its_cases_differently() {
     {
         let next = pheno(&[column]);
         let responses =
-            responses_for(Some(&next.path("p")), &[&coding], &next.genotypes(), &[true; 6]);
+            responses_for(Some(&next.path("p")), &[&coding], &next.genotypes(), &[true; 6], None);
         let response = responses.unwrap().remove(0).unwrap();
         assert_eq!(written(&response.values), expected);
     }
+}
+
+#[test]
+fn a_pair_of_words_that_says_nothing_needs_a_case_value() {
+    let study = pheno(&["t 1 2 3 4 5 6", "y high low low high low low", "z 0 1 1 0 1 1"]);
+    let events = |flags: &str| {
+        let response = study.response(&format!("--pheno @p --pheno-name t --event-name {flags}"));
+        response.unwrap().survival.unwrap().event
+    };
+    for flags in ["--pheno-name y", "--pheno-name t --event-name y"] {
+        study.refuses(&format!("--pheno @p {flags}"), &["'high'", "'low'", "--case-value"]);
+        study.refuses(&format!("--pheno @p {flags} --case-value hihg"), &["neither", "'hihg'"]);
+    }
+    assert_eq!(study.values("--pheno @p --pheno-name y --case-value High"), "1 0 0 1 0 0");
+    assert_eq!(study.values("--pheno @p --pheno-name z,y --case-value high"), "0 1 1 0 1 1");
+    assert_eq!(study.values("--pheno @p --pheno-name z --case-value 0"), "1 0 0 1 0 0");
+    assert_eq!(events("y --case-value high"), [true, false, false, true, false, false]);
+    assert_eq!(events("z --case-value 0"), events("y --case-value high"));
+    study.refuses("--pheno @p --pheno-name z --case-value high", &["no binary trait"]);
+    study.refuses("--pheno @p --pheno-name t --case-value 1", &["no binary trait"]);
+}
+
+#[test]
+fn case_value_chooses_among_kinds_of_event_but_excuses_no_third_class() {
+    let study = pheno(&["t 1 2 3 4 5 6", "e 0 1 2 0 2 1", "y p q p q p r"]);
+    let events = |values: &str| {
+        let flags = format!("--pheno @p --pheno-name t --event-name e --case-value {values}");
+        study.response(&flags).unwrap().survival.unwrap().event
+    };
+    assert_eq!(events("2"), [false, false, true, false, true, false]);
+    assert_eq!(events("1,2"), [false, true, true, false, true, true]);
+    let flags = "--pheno @p --pheno-name y --family binomial --case-value p";
+    study.refuses(flags, &["line 7", "'r'"]);
+}
+
+#[test]
+fn another_cohort_keeps_the_case_that_the_user_named() {
+    let study = pheno(&["y low high low high low high"]);
+    let coding = study.load("--pheno @p --case-value high").unwrap().trait_coding.remove(0);
+    let next = pheno(&["y HIGH HIGH mid mid mid mid"]);
+    let responses =
+        responses_for(Some(&next.path("p")), &[&coding], &next.genotypes(), &[true; 6], None);
+    assert_eq!(written(&responses.unwrap().remove(0).unwrap().values), "1 1 0 0 0 0");
+}
+
+#[test]
+fn too_many_traits_or_covariates_are_refused_from_the_header() {
+    let names: String = (1..=25_001).map(|column| format!("\tc{column}")).collect();
+    let row = format!("a{}\n", "\t1".repeat(25_001));
+    // Reading on would find the short row.
+    let study = Study::new().file("wide", format!("IID{names}\n{row}e\t1\n"));
+    study.refuses("--covar @wide", &["25001 covariates", "limit of 2000", "--covar-name"]);
+    study.refuses("--pheno @wide --pheno-name c1 --covar-name c2-c2002", &["2001 covariates"]);
+    study.refuses("--pheno @wide --pheno-name c1-c25001", &["25001 traits", "limit of 25000"]);
+}
+
+#[test]
+fn indicators_count_towards_the_limit_on_covariates() {
+    let columns: Vec<_> = (0..401).map(|column| format!("c{column} p q r s t u")).collect();
+    let study = pheno(&["y 1 2 3 4 5 6"])
+        .table("c", &columns.iter().map(String::as_str).collect::<Vec<_>>());
+    study.refuses("--pheno @p --covar @c", &["2005 covariates", "limit of 2000"]);
+    let within = study.load("--pheno @p --covar @c --covar-name c1-c400").unwrap();
+    assert_eq!(within.covariates.columns.len(), 2000);
 }

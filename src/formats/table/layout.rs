@@ -27,7 +27,11 @@ pub(super) fn detect(head: &[&str], keys: &[&str]) -> Layout {
     // `min_by_key` takes the first of equals: the preferred separator, and the earliest line.
     let header_at = |line| {
         let headers = readings.iter().filter_map(|reading| reading.header_at(line, head));
-        headers.min_by_key(|header| Reverse(header.fitting_rows))
+        let header = headers.min_by_key(|header| Reverse(header.fitting_rows))?;
+        // In a heading such as `Participant ID`, the key is a word of a name and no column.
+        let splits_a_name = header.separator == Separator::Blanks
+            && readings.iter().any(|other| other.rows_as_wide_as(line) > header.fitting_rows);
+        (!splits_a_name).then_some(header)
     };
     let header = (0..head.len()).filter_map(header_at).min_by_key(|header| {
         let rows = head.len() - header.line - 1;
@@ -108,13 +112,19 @@ impl Reading {
         Header { separator: self.separator, line, key: (0, 0), row_names, width, fitting_rows }
     }
 
-    /// The width that most lines fit, and how many do.
-    fn common_width(&self) -> (usize, usize) {
-        let fitting = |width| {
-            self.shapes.iter().filter(|row| row.fits(width) && !row.first_has_blanks).count()
+    /// How many of the rows below `line` have its width, and begin with what may be an ID.
+    fn rows_as_wide_as(&self, line: usize) -> usize {
+        let fits = |row: &&Shape| row.fits(self.shapes[line].filled) && !row.first_has_blanks;
+        self.shapes[line + 1..].iter().filter(fits).count()
+    }
+
+    /// The width that most lines fit. A header decides it where the last columns begin empty.
+    fn common_width(&self) -> usize {
+        let fitting = |&width: &usize| {
+            let lines = self.shapes.iter().filter(|row| row.fits(width));
+            (lines.clone().filter(|row| !row.first_has_blanks).count(), lines.count())
         };
-        let widths = self.shapes.iter().map(|row| (row.filled, fitting(row.filled)));
-        widths.max_by_key(|&(_, lines)| lines).unwrap_or_default()
+        self.shapes.iter().map(|row| row.filled).max_by_key(fitting).unwrap_or_default()
     }
 }
 
@@ -152,7 +162,7 @@ fn without_key(head: &[&str], readings: &[Reading; 5]) -> Layout {
     };
     let [.., blanks] = readings;
     let reading = readings.iter().find(splits).unwrap_or(blanks);
-    let (width, _) = reading.common_width();
+    let width = reading.common_width();
     // A spreadsheet pads a title with separators.
     let is_row = |row: &Shape| row.fits(width) && row.filled >= width.min(2);
     let first = reading.shapes.iter().position(is_row).unwrap_or(0);

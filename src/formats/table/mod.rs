@@ -18,12 +18,21 @@ use self::columnar::Columnar;
 use self::delimited::Delimited;
 pub(crate) use self::number::Numbers;
 use self::split::Separator;
-use crate::{Error, Result};
+use crate::error::Result;
+
+/// A preview has at most this many cells, from at most this many columns at either end of a table.
+const PREVIEW_CELLS: usize = 1 << 20;
+const PREVIEW_COLUMNS: usize = 100;
+
+/// The first cells of one column.
+pub(crate) struct Preview {
+    pub(crate) column: usize,
+    pub(crate) cells: Vec<String>,
+}
 
 /// A table whose columns are known and whose rows are still to be read.
 pub(crate) struct Table {
     path: PathBuf,
-    names: Option<Vec<String>>,
     body: Body,
 }
 
@@ -33,30 +42,94 @@ enum Body {
 }
 
 impl Table {
-    /// Opens a text or Parquet table. A header is told from a title and from data by holding one
+    /// Opens a text file, a Parquet file or a folder of them. A header is told from a title and from data by holding one
     /// of `keys`, the names that the table's ID column may have.
     pub(crate) fn open(path: &Path, keys: &[&str]) -> Result<Self> {
-        let (names, body) = match Columnar::open(path).map_err(Error::io(path))? {
-            Some(file) => (Some(file.names()), Body::Columnar(file)),
-            None => {
-                let file = Delimited::open(path, keys)?;
-                (file.layout.names.clone(), Body::Delimited(file))
-            }
+        let body = match Columnar::open(path)? {
+            Some(file) => Body::Columnar(file),
+            None => Body::Delimited(Delimited::open(path, keys)?),
         };
-        Ok(Self { path: path.to_owned(), names, body })
+        Ok(Self { path: path.to_owned(), body })
     }
 
     /// The header, if there is one.
     pub(crate) fn names(&self) -> Option<&[String]> {
-        self.names.as_deref()
+        match &self.body {
+            Body::Delimited(file) => file.layout.names.as_deref(),
+            Body::Columnar(file) => Some(&file.names),
+        }
     }
 
     /// The number of columns; none for an empty file.
     pub(crate) fn width(&self) -> usize {
         match &self.body {
             Body::Delimited(file) => file.layout.width,
-            Body::Columnar(_) => self.names.as_ref().map_or(0, Vec::len),
+            Body::Columnar(file) => file.names.len(),
         }
+    }
+
+    fn as_text(&self) -> Option<&Delimited> {
+        match &self.body {
+            Body::Delimited(file) => Some(file),
+            Body::Columnar(_) => None,
+        }
+    }
+
+    /// The line above the first row of a table that has no header.
+    pub(crate) fn title(&self) -> Option<&str> {
+        self.as_text()?.title()
+    }
+
+    /// The cells of the first row of a table that has no header.
+    pub(crate) fn first_row(&self) -> Vec<String> {
+        self.as_text().map_or_else(Vec::new, |file| file.cells_of(0))
+    }
+
+    /// Makes the [title](Self::title) the name of the table's only column.
+    pub(crate) fn take_title_as_header(&mut self) {
+        if let Body::Delimited(file) = &mut self.body {
+            file.take_title_as_header();
+        }
+    }
+
+    /// For a caller that has told from the cells that the first row is a header.
+    pub(crate) fn take_first_row_as_header(&mut self) {
+        if let Body::Delimited(file) = &mut self.body {
+            file.take_first_row_as_header();
+        }
+    }
+
+    /// A look at the first rows, which are still to be read afterwards. Of a very wide table it
+    /// shows the first and the last columns.
+    pub(crate) fn preview(&mut self) -> Result<Vec<Preview>> {
+        let width = self.width();
+        let columns = (0..width).filter(|&c| c < PREVIEW_COLUMNS || c + PREVIEW_COLUMNS >= width);
+        let mut previews: Vec<_> =
+            columns.map(|column| Preview { column, cells: Vec::new() }).collect();
+        let rows = PREVIEW_CELLS / previews.len().max(1);
+        match &mut self.body {
+            Body::Delimited(file) => file.preview(&self.path, &mut previews, rows)?,
+            Body::Columnar(file) => file.preview(&mut previews, rows)?,
+        }
+        Ok(previews)
+    }
+
+    /// The type that an Oxford `.sample` file gives a column: `0`, `D`, `C`, `P` or `B`.
+    pub(crate) fn oxford_type(&self, column: usize) -> Option<&str> {
+        self.as_text()?.types.get(column).map(String::as_str)
+    }
+
+    /// A column as a message refers to it.
+    pub(crate) fn describe(&self, column: usize) -> String {
+        match self.names().filter(|_| !self.is_unnamed(column)) {
+            Some(names) => format!("column {}", Shown(&names[column])),
+            None => format!("column {}", column + 1),
+        }
+    }
+
+    /// Whether a column has one of `keys` for its name.
+    pub(crate) fn is_named(&self, column: usize, keys: &[&str]) -> bool {
+        self.names().is_some_and(|names| layout::key_rank(keys, &names[column]).is_some())
     }
 
     /// The column that has the earliest of `keys` for its name.
@@ -72,7 +145,8 @@ impl Table {
     /// Whether a column has no name of its own, as R's row names and a pandas index have not.
     pub(crate) fn is_unnamed(&self, column: usize) -> bool {
         let placeholder = |name: &String| {
-            name.is_empty() || name.starts_with("Unnamed: ") || name.starts_with("__index_level_")
+            let prefixes = ["Unnamed: ", "__index_level_", "__null_dask_index__"];
+            name.is_empty() || prefixes.iter().any(|prefix| name.starts_with(prefix))
         };
         self.names().is_some_and(|names| placeholder(&names[column]))
     }
@@ -104,7 +178,7 @@ impl Table {
         let visit = |row: &Row| visit(Cells { row, order: &order });
         match self.body {
             Body::Delimited(file) => file.for_each_row(&self.path, &ascending, visit),
-            Body::Columnar(file) => file.for_each_row(&self.path, &ascending, visit),
+            Body::Columnar(file) => file.for_each_row(&ascending, visit),
         }
     }
 
@@ -113,8 +187,9 @@ impl Table {
     pub(crate) fn for_each_entry(self, keys: &[&str], mut visit: impl FnMut(&str)) -> Result<()> {
         let column = self.find(keys);
         let first = self.named_columns().next();
+        let has_row_numbers = first.is_some_and(|first| first > 0);
         match (column, self.body) {
-            (None, Body::Delimited(file)) => file.for_each_word(&self.path, visit),
+            (None, Body::Delimited(file)) => file.for_each_word(&self.path, has_row_numbers, visit),
             (_, body) => Self { body, ..self }.for_each_row(column.or(first).as_slice(), |cells| {
                 visit(cells.get(0));
                 Ok(())

@@ -1,8 +1,8 @@
 //! Text files, however they were saved, as UTF-8 with LF line ends.
 
+mod pipe;
 mod source;
 
-use std::fs::File;
 use std::io::{self, Read};
 use std::mem;
 use std::path::Path;
@@ -10,7 +10,8 @@ use std::path::Path;
 use encoding_rs::WINDOWS_1252;
 use memchr::{memchr, memchr2, memrchr2};
 
-use crate::{Error, Result};
+pub(crate) use self::pipe::digest_of_pipe;
+use crate::error::{Error, Result};
 
 /// The longest line that is read, in bytes.
 pub(crate) const MAX_LINE_BYTES: usize = 64 << 20;
@@ -20,7 +21,7 @@ const BLOCK_BYTES: usize = 128 << 10;
 
 /// Opens a text file: plain, gzip or zstd; UTF-8, UTF-16 or Windows-1252; LF, CRLF or CR.
 pub(crate) fn open(path: &Path) -> Result<Text> {
-    let source = File::open(path).and_then(source::open).map_err(Error::io(path))?;
+    let source = source::open(path).map_err(Error::io(path))?;
     Ok(Text { source, pending: Vec::new(), block: String::new(), position: 0, started: false })
 }
 

@@ -4,9 +4,12 @@
 
 use std::fs::File;
 use std::io::{self, Cursor, Read};
+use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
+
+use super::pipe::Pipe;
 
 pub(super) type Source = Box<dyn Read + Send>;
 
@@ -26,13 +29,15 @@ const FOREIGN: [(&[u8], &str); 8] = [
     (b"PAR1\x15", "Parquet, which here is not read or must be a plain file on disk"),
 ];
 
-pub(super) fn open(file: File) -> io::Result<Source> {
+pub(super) fn open(path: &Path) -> io::Result<Source> {
+    let file = File::open(path)?;
     let metadata = file.metadata()?;
-    let limit = match metadata.is_file() {
-        true => FREE_BYTES.saturating_add(metadata.len().saturating_mul(MAX_EXPANSION)),
-        false => u64::MAX,
+    let (source, limit): (Source, _) = if metadata.is_file() {
+        (Box::new(file), FREE_BYTES.saturating_add(metadata.len().saturating_mul(MAX_EXPANSION)))
+    } else {
+        (Box::new(Pipe::new(file, path)), u64::MAX)
     };
-    let (start, source) = peek(decompress(Box::new(file), limit)?)?;
+    let (start, source) = peek(decompress(source, limit)?)?;
     if let Some((_, what)) = FOREIGN.iter().find(|(magic, _)| start.starts_with(magic)) {
         return Err(super::invalid(format!("the file is {what}")));
     }

@@ -25,7 +25,7 @@ pub struct CohortOptions {
     #[serde(flatten)]
     pub samples: SampleOptions,
 
-    /// A table of traits, with a column IID [default: the .fam or .psam]
+    /// A table of sample IDs and traits [default: the .fam or .psam]
     #[arg(long, value_name = "FILE", help_heading = "Traits")]
     #[serde(skip)]
     pub pheno: Option<PathBuf>,
@@ -57,8 +57,12 @@ pub struct CohortOptions {
         help_heading = "Traits"
     )]
     pub missing_code: Vec<String>,
+    /// The label of a case or an event, where the values do not show it; give several for several
+    /// traits or kinds of event
+    #[arg(long, value_name = "LABEL", num_args = 1.., allow_negative_numbers = true, help_heading = "Traits")]
+    pub case_value: Vec<String>,
 
-    /// A table of unpenalized covariates, with a column IID
+    /// A table of sample IDs and unpenalized covariates
     #[arg(long, value_name = "FILE", help_heading = "Covariates")]
     #[serde(skip)]
     pub covar: Option<PathBuf>,
@@ -126,6 +130,7 @@ impl CohortOptions {
             weight_name: self.weight_name.clone(),
             offset_name: self.offset_name.clone(),
             missing_codes: self.missing_code.clone(),
+            case_values: self.case_value.clone(),
             covar: self.covar.clone(),
             covar_names: tidy(&self.covar_name),
             categorical: tidy(&self.categorical),
@@ -133,6 +138,7 @@ impl CohortOptions {
             ties: self.ties,
             split_name: self.split_name.clone(),
             fold_name: self.fold_name.clone(),
+            random_folds: false,
             groups: self.groups.clone(),
             penalty_factors: self.penalty_factors.clone(),
         })

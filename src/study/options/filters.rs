@@ -58,11 +58,19 @@ pub struct SampleOptions {
     #[arg(long, value_name = "FILE", num_args = 1..)]
     #[serde(skip)]
     pub remove: Vec<PathBuf>,
+    /// The name or the number of the tables' column of sample IDs [default: IID, or the one that
+    /// matches the genotypes]
+    #[arg(long, value_name = "COLUMN")]
+    pub id_name: Option<String>,
 }
 
 impl SampleOptions {
     pub(crate) fn resolve(&self) -> SampleFilter {
-        SampleFilter { keep: self.keep.clone(), remove: self.remove.clone() }
+        SampleFilter {
+            keep: self.keep.clone(),
+            remove: self.remove.clone(),
+            id_name: self.id_name.clone(),
+        }
     }
 
     pub(crate) fn files(&self) -> impl Iterator<Item = &PathBuf> {
