@@ -1,5 +1,7 @@
 //! The spellings of chromosomes, and the lists of them that users type.
 
+use crate::formats::ids::Variant;
+
 /// The last of PLINK's codes. With a higher number about, 23 to 26 are another species' autosomes.
 const LAST_CODE: u32 = 26;
 
@@ -33,6 +35,24 @@ pub(crate) fn canonical(name: &str) -> &str {
         "26" | "M" | "m" | "Mt" | "mt" => "MT",
         name => name,
     }
+}
+
+/// The sequence along which a chromosome's positions count. The pseudoautosomal regions have X's.
+fn sequence(name: &str) -> &str {
+    match canonical(name) {
+        "XY" | "PAR1" | "PAR2" => "X",
+        name => name,
+    }
+}
+
+/// Whether a position on one of these chromosomes is the same place on the other.
+pub(crate) fn is_same_sequence(first: &str, second: &str) -> bool {
+    sequence(first).eq_ignore_ascii_case(sequence(second))
+}
+
+/// The position, unless it or the chromosome is PLINK's placeholder for an unplaced variant.
+pub(crate) fn position(variant: &Variant) -> Option<i64> {
+    variant.pos.filter(|&pos| pos > 0 && !matches!(canonical(variant.chrom), "" | "0"))
 }
 
 fn number(name: &str) -> Option<u32> {

@@ -1,6 +1,7 @@
 //! Joining samples, traits, covariates and filters into problems.
 
 mod accounting;
+pub(crate) mod alleles;
 mod binary;
 mod case_words;
 mod checks;

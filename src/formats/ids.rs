@@ -25,3 +25,8 @@ pub struct Variant<'a> {
     /// The other allele.
     pub other_allele: &'a str,
 }
+
+/// Whether a variant's ID names it, and is no placeholder.
+pub(crate) fn is_id(id: &str) -> bool {
+    !matches!(id, "" | ".")
+}

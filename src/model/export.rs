@@ -3,10 +3,9 @@
 use std::io::{self, Write};
 use std::path::Path as FilePath;
 
-use super::matching::position;
 use super::{Model, by_variant, choose_step, folder, tsv};
-use crate::cohort::chromosomes::without_chr;
-use crate::formats::ids::Variant;
+use crate::cohort::chromosomes::{position, without_chr};
+use crate::formats::ids::{Variant, is_id};
 use crate::{Effect, Error, Family, Path, Result};
 
 /// A file format for a score's weights.
@@ -207,7 +206,7 @@ impl Table<'_> {
         )?;
         for Row { variant, mean, betas, .. } in &self.rows {
             let Variant { id, effect_allele, other_allele, .. } = *variant;
-            let id = if super::variants::is_id(id) { id } else { "" };
+            let id = if is_id(id) { id } else { "" };
             let place = match position(variant) {
                 Some(pos) => format!("{}\t{pos}", without_chr(variant.chrom)),
                 None => "\t".into(),

@@ -6,7 +6,7 @@ mod evaluate;
 mod export;
 pub(crate) mod folder;
 mod manifest;
-pub(crate) mod matching;
+mod matching;
 mod path_table;
 mod predict;
 mod provenance;

@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 
 use rayon::prelude::*;
 
-use crate::formats::ids::Variant;
+use crate::formats::ids::{Variant, is_id};
 use crate::{Error, Genotypes, Matrix, Path, Result};
 
 /// A [`Variant`] that owns its text.
@@ -77,11 +77,6 @@ impl Variants {
     pub(super) fn has_unique_id(&self, column: u32) -> bool {
         is_id(self.get(column).id) && !self.shared_ids.contains(&column)
     }
-}
-
-/// Whether `id` is a name, and not the placeholder for none.
-pub(super) fn is_id(id: &str) -> bool {
-    !matches!(id, "" | ".")
 }
 
 fn shared_ids(used: &HashMap<u32, OwnedVariant>, genotypes: &Genotypes) -> BTreeSet<u32> {

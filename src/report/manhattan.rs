@@ -5,9 +5,8 @@ use std::collections::BTreeMap;
 use super::chart::{Axis, Chart};
 use super::plots::normalized;
 use crate::Effect;
-use crate::cohort::chromosomes::without_chr;
+use crate::cohort::chromosomes::{position, without_chr};
 use crate::model::Model;
-use crate::model::matching::position;
 
 const LABELLED: usize = 6;
 

@@ -1,8 +1,8 @@
 //! How much of a model a cohort has.
 
 use super::Matches;
-use super::alleles::{Agreement, is_palindromic};
 use crate::Step;
+use crate::cohort::alleles::{Agreement, is_palindromic};
 use crate::model::{by_variant, weight};
 
 /// What became of a model's variants in the cohort that was scored.

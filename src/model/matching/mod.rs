@@ -1,6 +1,5 @@
 //! Finds a model's variants in another cohort.
 
-mod alleles;
 mod coverage;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
@@ -8,10 +7,10 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 pub use coverage::Coverage;
 use rayon::prelude::*;
 
-use self::alleles::{Agreement, Orientation};
-use super::variants::{Variants, is_id};
-use crate::cohort::chromosomes;
-use crate::formats::ids::Variant;
+use super::variants::Variants;
+use crate::cohort::alleles::{self, Agreement, Key, Orientation};
+use crate::cohort::chromosomes::{is_same_sequence, position};
+use crate::formats::ids::{Variant, is_id};
 use crate::{Effect, Genotypes, Matrix};
 
 /// Where one of the model's variants is in the cohort.
@@ -35,14 +34,6 @@ impl Matches<'_> {
     pub(super) fn get(&self, column: u32) -> Option<&Match> {
         self.found.get(&column)
     }
-}
-
-/// What two variants share besides their alleles, from the strongest evidence down.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Key {
-    IdAndPosition,
-    Id,
-    Position,
 }
 
 /// A column that may be a variant of the model. The better candidate sorts first.
@@ -142,9 +133,7 @@ impl<'a> Index<'a> {
         let at_position = position(&theirs).and_then(|pos| self.by_position.get(&pos));
         let mut shared: Vec<_> = (at_position.into_iter().flatten())
             .map(|&ours| (ours, self.variants.get(ours)))
-            .filter(|(_, ours)| {
-                chromosome(ours.chrom).eq_ignore_ascii_case(chromosome(theirs.chrom))
-            })
+            .filter(|(_, ours)| is_same_sequence(ours.chrom, theirs.chrom))
             .map(|(ours, Variant { id, .. })| {
                 (
                     ours,
@@ -160,18 +149,5 @@ impl<'a> Index<'a> {
         let elsewhere = named.filter(|&ours| shared.iter().all(|&(other, _)| other != ours));
         shared.extend(elsewhere.map(|ours| (ours, Key::Id)));
         shared.into_iter()
-    }
-}
-
-/// The position, unless it or the chromosome is PLINK's placeholder for an unplaced variant.
-pub(crate) fn position(variant: &Variant) -> Option<i64> {
-    variant.pos.filter(|&pos| pos > 0 && !matches!(chromosome(variant.chrom), "" | "0"))
-}
-
-/// One spelling for each chromosome, up to case. The pseudoautosomal regions have X's positions.
-fn chromosome(name: &str) -> &str {
-    match chromosomes::canonical(name) {
-        "XY" | "PAR1" | "PAR2" => "X",
-        name => name,
     }
 }

@@ -2,9 +2,17 @@
 
 use crate::formats::ids::Variant;
 
+/// What two variants share besides their alleles, from the strongest evidence down.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Key {
+    IdAndPosition,
+    Id,
+    Position,
+}
+
 /// What the alleles of two variants have in common, from the strongest evidence down.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(in crate::model) enum Agreement {
+pub(crate) enum Agreement {
     /// The same two alleles.
     Exact,
     /// The same two bases, read from the other strand.
@@ -17,16 +25,16 @@ pub(in crate::model) enum Agreement {
 
 /// How a cohort's variant relates to the model's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(in crate::model) struct Orientation {
-    pub(in crate::model) agreement: Agreement,
+pub(crate) struct Orientation {
+    pub(crate) agreement: Agreement,
     /// The cohort counts the model's other allele.
-    pub(in crate::model) swapped: bool,
+    pub(crate) swapped: bool,
 }
 
 /// `None` where the alleles show that these are different variants.
 ///
 /// An A/T or C/G pair agrees exactly before a flip is tried, so it is always taken at its word.
-pub(super) fn orient(model: &Variant, cohort: &Variant) -> Option<Orientation> {
+pub(crate) fn orient(model: &Variant, cohort: &Variant) -> Option<Orientation> {
     let [effect, other] = alleles(model);
     let theirs = alleles(cohort);
     if [effect, other] == [None; 2] || theirs == [None; 2] {
@@ -47,7 +55,7 @@ pub(super) fn orient(model: &Variant, cohort: &Variant) -> Option<Orientation> {
 }
 
 /// Whether the variant is an A/T or a C/G pair, which looks the same from either strand.
-pub(super) fn is_palindromic(variant: &Variant) -> bool {
+pub(crate) fn is_palindromic(variant: &Variant) -> bool {
     complement(variant.effect_allele).is_some_and(|b| b.eq_ignore_ascii_case(variant.other_allele))
 }
 
