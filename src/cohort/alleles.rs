@@ -59,6 +59,11 @@ pub(crate) fn is_palindromic(variant: &Variant) -> bool {
     complement(variant.effect_allele).is_some_and(|b| b.eq_ignore_ascii_case(variant.other_allele))
 }
 
+/// Whether one of the variant's alleles is not known, as where nobody carries it.
+pub(super) fn lacks_an_allele(variant: &Variant) -> bool {
+    alleles(variant).contains(&None)
+}
+
 fn alleles<'a>(variant: &Variant<'a>) -> [Option<&'a str>; 2] {
     [variant.effect_allele, variant.other_allele]
         .map(|a| (!matches!(a, "" | "0" | ".")).then_some(a))

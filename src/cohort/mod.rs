@@ -9,9 +9,12 @@ pub(crate) mod chromosomes;
 mod codes;
 mod covariates;
 mod field;
+mod guide;
+mod gwas;
 mod holdout;
 mod id_columns;
 mod levels;
+mod limits;
 mod names;
 mod penalties;
 mod phenotypes;
@@ -23,6 +26,7 @@ mod sheet;
 #[cfg(test)]
 mod tests;
 mod traits;
+mod variant_index;
 mod variants;
 
 use std::path::PathBuf;
@@ -34,6 +38,7 @@ use self::covariates::CovariateFields;
 pub(crate) use self::covariates::{CovariateCoding, covariates_for};
 use self::field::{Field, Reading};
 use self::levels::TrainedLevels;
+pub(crate) use self::limits::LimitRequest;
 use self::names::each_once;
 use self::penalties::Groups;
 pub(crate) use self::penalties::read_numbers;
@@ -69,6 +74,11 @@ pub(crate) struct Cohort {
     pub(crate) groups: Option<Vec<usize>>,
     /// By group where there are groups, and otherwise by column of the matrix.
     pub(crate) penalty_factors: Option<Vec<f64>>,
+    /// For every column of the matrix, the lower and the upper limit of its coefficient on the
+    /// original scale. They allow zero, and are infinite where there is none.
+    pub(crate) limits: Option<Vec<(f64, f64)>>,
+    /// For every column of the matrix, its slope in another study, or 0.
+    pub(crate) guide: Option<Vec<f64>>,
     pub(crate) accounting: Accounting,
 }
 
@@ -130,8 +140,20 @@ pub(crate) fn load(request: &Request, genotypes: &Genotypes) -> Result<Cohort> {
     let (columns, variants) = request.variants.apply(genotypes)?;
     let groups = request.groups.as_ref().map(|path| Groups::read(path, genotypes)).transpose()?;
     let factors = |path: &PathBuf| penalties::read_factors(path, genotypes, groups.as_ref());
+    let penalty_factors = request.penalty_factors.as_ref().map(factors).transpose()?;
+    let limits = request.limits.read(genotypes)?;
+    let slopes = |path: &PathBuf| guide::read_slopes(path, genotypes, columns.as_deref());
+    let guide = request.guide.as_ref().map(slopes).transpose()?;
+    if guide.is_some() && (cross_validates || roles.is_some()) {
+        tracing::warn!(
+            "The study of --guide must not include the people whom this fit holds out. If it \
+             does, the held-out accuracy is optimistic, even on pure noise."
+        );
+    }
     Ok(Cohort {
-        penalty_factors: request.penalty_factors.as_ref().map(factors).transpose()?,
+        penalty_factors,
+        limits,
+        guide,
         groups: groups.map(|groups| groups.labels),
         accounting: Accounting { samples: sieve.tally, traits: tallies, variants },
         traits,

@@ -130,7 +130,7 @@ fn read_factor_rows(path: &Path, genotypes: &Genotypes) -> Result<HashMap<String
 }
 
 /// Whether a cell in a file's first row is a word that can head a column of numbers.
-fn is_heading(cell: &str, number: Option<f64>) -> bool {
+pub(super) fn is_heading(cell: &str, number: Option<f64>) -> bool {
     number.is_none()
         && cell.starts_with(|c: char| c.is_alphabetic() || c == '#')
         && !is_missing_word(cell)
@@ -159,7 +159,7 @@ fn open_pairs(path: &Path, value_names: &[&str]) -> Result<(Table, [usize; 2])> 
     Ok((table, columns))
 }
 
-fn no_match(path: &Path, genotypes: &Genotypes) -> Error {
+pub(super) fn no_match(path: &Path, genotypes: &Genotypes) -> Error {
     let examples = first_ids(genotypes);
     Error::file(
         path,

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use super::limits::LimitRequest;
 use super::samples::SampleFilter;
 use super::variants::VariantFilter;
 use crate::family::{Family, Ties};
@@ -37,4 +38,7 @@ pub(crate) struct Request {
     pub(crate) random_folds: bool,
     pub(crate) groups: Option<PathBuf>,
     pub(crate) penalty_factors: Option<PathBuf>,
+    pub(crate) limits: LimitRequest,
+    /// The results of another study.
+    pub(crate) guide: Option<PathBuf>,
 }

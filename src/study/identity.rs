@@ -75,6 +75,8 @@ pub(super) fn describe(
         ("covar", one(&request.covar)),
         ("groups", one(&request.groups)),
         ("penalty_factors", one(&request.penalty_factors)),
+        ("limits", one(&request.limits.file)),
+        ("guide", one(&request.guide)),
         ("slope_weights", one(&args.model.weights_file())),
         (
             "adaptive_from",

@@ -1,9 +1,11 @@
 //! Each test gives flags and tables to a cohort of six samples and five variants.
 
 mod damaged;
+mod guide;
 mod held_out;
 mod ids;
 mod join;
+mod limits;
 mod values;
 mod variants;
 

@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::choices::{Choices, one_of};
 use super::filters::{SampleOptions, VariantOptions, tidy};
-use crate::cohort::Request;
+use crate::cohort::{LimitRequest, Request};
 use crate::error::{Error, Result};
 use crate::family::{Family, Ties};
 
@@ -90,6 +90,22 @@ pub struct CohortOptions {
     #[serde(skip)]
     pub penalty_factors: Option<PathBuf>,
 
+    /// The lowest coefficient of a variant, per copy of its effect allele: 0 or less
+    #[arg(long, value_name = "BETA", allow_hyphen_values = true, help_heading = "Limits")]
+    pub lower_limit: Option<f64>,
+    /// The highest coefficient of a variant: 0 or more
+    #[arg(long, value_name = "BETA", allow_hyphen_values = true, help_heading = "Limits")]
+    pub upper_limit: Option<f64>,
+    /// A table of variant IDs, effect alleles, and lower and upper limits; the variants that it
+    /// does not list keep --lower-limit and --upper-limit
+    #[arg(long, value_name = "FILE", help_heading = "Limits")]
+    #[serde(skip)]
+    pub limits: Option<PathBuf>,
+    /// Another study's GWAS results, whose effects set each variant's sign and weight
+    #[arg(long, value_name = "FILE", help_heading = "Limits")]
+    #[serde(skip)]
+    pub guide: Option<PathBuf>,
+
     /// The column of --pheno that marks each sample train, val or test
     #[arg(long, value_name = "COLUMN", help_heading = "Selection")]
     pub split_name: Option<String>,
@@ -119,6 +135,12 @@ impl CohortOptions {
         if !self.categorical.is_empty() && self.covar.is_none() && self.covar_name.is_empty() {
             return Err(Error::Usage("--categorical needs --covar or --covar-name".into()));
         }
+        let limits = LimitRequest {
+            file: self.limits.clone(),
+            lower: self.lower_limit,
+            upper: self.upper_limit,
+        };
+        limits.check()?;
         Ok(Request {
             samples: self.samples.resolve(),
             variants: self.variants.resolve(),
@@ -141,6 +163,8 @@ impl CohortOptions {
             random_folds: false,
             groups: self.groups.clone(),
             penalty_factors: self.penalty_factors.clone(),
+            limits,
+            guide: self.guide.clone(),
         })
     }
 
