@@ -8,7 +8,7 @@ use super::{Family, Loss, Response, ranking};
 
 /// A held-out probability is kept this far from 0 and 1, as in `cv.glmnet`, so that one confident
 /// mistake cannot choose the model.
-const LEAST_PROBABILITY: f64 = 1e-5;
+pub(crate) const LEAST_PROBABILITY: f64 = 1e-5;
 
 /// The accuracy of a model on a set of samples. A metric that does not suit the family is `None`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -3,11 +3,11 @@
 mod chunks;
 mod cox;
 mod glm;
-mod metrics;
+pub(crate) mod metrics;
 mod multinomial;
-mod ranking;
+pub(crate) mod ranking;
 mod response;
-mod risk_sets;
+pub(crate) mod risk_sets;
 #[cfg(test)]
 mod tests;
 mod validate;

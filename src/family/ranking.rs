@@ -1,9 +1,9 @@
 //! How well a score puts the samples in order: the AUC and the concordance index.
 
-use super::risk_sets::RiskSets;
+use super::risk_sets::{Change, RiskSets};
 
 /// Each score's place among the distinct scores, from 0, and the number of those.
-fn ranks(scores: &[f64]) -> (Vec<usize>, usize) {
+pub(crate) fn ranks(scores: &[f64]) -> (Vec<usize>, usize) {
     let mut order: Vec<(f64, usize)> = scores.iter().copied().zip(0..).collect();
     order.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
     let (mut ranks, mut distinct) = (vec![0; scores.len()], 0);
@@ -33,26 +33,11 @@ pub(super) fn auc(y: &[f64], scores: &[f64], weights: &[f64]) -> Option<f64> {
 /// Harrell's index: the chance that a sample which fails outscores one of its stratum that lives
 /// through that time, with a tie in the scores counted as half.
 pub(super) fn concordance(sets: &RiskSets, scores: &[f64], weights: &[f64]) -> Option<f64> {
-    /// What happens to a sample at a slot, in the order that a sweep forward in time needs.
-    #[derive(PartialEq, Eq, PartialOrd, Ord)]
-    enum Change {
-        Fails,
-        Leaves,
-        Enters,
-    }
-    let mut changes = Vec::with_capacity(2 * scores.len());
-    for (i, span) in sets.spans.iter().enumerate() {
-        changes.extend(span.event().map(|slot| (slot, Change::Fails, i)));
-        if span.survives_any() {
-            changes.extend([(span.entry(), Change::Enters, i), (span.last(), Change::Leaves, i)]);
-        }
-    }
-    changes.sort_unstable();
-
     let (ranks, distinct) = ranks(scores);
-    let mut living = Fenwick(vec![0.0; distinct + 1]);
+    let mut living = Fenwick::new(distinct);
     let (mut count, mut wins, mut pairs) = (0_usize, 0.0, 0.0);
-    for (_, change, i) in changes {
+    for (_, change, i) in sets.changes() {
+        let i = i as usize;
         match change {
             Change::Enters => {
                 living.add(ranks[i], weights[i]);
@@ -74,10 +59,14 @@ pub(super) fn concordance(sets: &RiskSets, scores: &[f64], weights: &[f64]) -> O
 }
 
 /// Weights by rank, with updates and prefix sums in logarithmic time.
-struct Fenwick(Vec<f64>);
+pub(crate) struct Fenwick(Vec<f64>);
 
 impl Fenwick {
-    fn add(&mut self, rank: usize, weight: f64) {
+    pub(crate) fn new(ranks: usize) -> Self {
+        Self(vec![0.0; ranks + 1])
+    }
+
+    pub(crate) fn add(&mut self, rank: usize, weight: f64) {
         let mut node = rank + 1;
         while node < self.0.len() {
             self.0[node] += weight;
@@ -85,7 +74,7 @@ impl Fenwick {
         }
     }
 
-    fn below(&self, rank: usize) -> f64 {
+    pub(crate) fn below(&self, rank: usize) -> f64 {
         let (mut node, mut sum) = (rank, 0.0);
         while node > 0 {
             sum += self.0[node];

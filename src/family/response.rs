@@ -101,11 +101,11 @@ impl Response {
     }
 
     /// The values of each response in turn.
-    pub(super) fn runs(&self) -> impl Iterator<Item = &[f64]> {
+    pub(crate) fn runs(&self) -> impl Iterator<Item = &[f64]> {
         self.values.chunks(self.samples().max(1))
     }
 
-    pub(super) fn entry(&self) -> Option<&[f64]> {
+    pub(crate) fn entry(&self) -> Option<&[f64]> {
         self.survival.as_ref()?.entry.as_deref()
     }
 
@@ -150,7 +150,7 @@ impl Response {
     }
 
     /// The response of the samples at `rows` alone, without its offset.
-    pub(super) fn subset(&self, rows: &[usize]) -> Self {
+    pub(crate) fn subset(&self, rows: &[usize]) -> Self {
         fn pick<T: Copy>(values: &[T], rows: &[usize]) -> Vec<T> {
             rows.iter().map(|&row| values[row]).collect()
         }

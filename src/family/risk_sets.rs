@@ -6,16 +6,16 @@ use super::Response;
 ///
 /// Every stratum opens with a slot that has no events, so that each sample enters after some slot
 /// of its own stratum.
-pub(super) struct RiskSets {
+pub(crate) struct RiskSets {
     /// The slot that opens each stratum, and then the number of slots.
-    pub(super) bounds: Vec<usize>,
+    pub(crate) bounds: Vec<usize>,
     /// A span for each sample. That of a sample without weight is empty.
-    pub(super) spans: Vec<Span>,
+    pub(crate) spans: Vec<Span>,
 }
 
 /// A sample lives through the slots `entry + 1 ..= last`. If it has an event, that is in the next.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Span {
+pub(crate) struct Span {
     entry: u32,
     last: u32,
     stratum: u32,
@@ -23,38 +23,46 @@ pub(super) struct Span {
 }
 
 impl Span {
-    pub(super) fn entry(self) -> usize {
+    pub(crate) fn entry(self) -> usize {
         self.entry as usize
     }
 
-    pub(super) fn last(self) -> usize {
+    pub(crate) fn last(self) -> usize {
         self.last as usize
     }
 
     /// The stratum's index in [`RiskSets::bounds`].
-    pub(super) fn stratum(self) -> usize {
+    pub(crate) fn stratum(self) -> usize {
         self.stratum as usize
     }
 
     /// The slot of the sample's event.
-    pub(super) fn event(self) -> Option<usize> {
+    pub(crate) fn event(self) -> Option<usize> {
         self.event.then_some(self.last() + 1)
     }
 
     /// Whether the sample lives through anyone else's event.
-    pub(super) fn survives_any(self) -> bool {
+    pub(crate) fn survives_any(self) -> bool {
         self.last > self.entry
     }
 
     /// Whether the sample is in any risk set.
-    pub(super) fn is_at_risk(self) -> bool {
+    pub(crate) fn is_at_risk(self) -> bool {
         self.event || self.survives_any()
     }
 }
 
+/// What happens to a sample at a slot, in the order that a sweep forward in time needs.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Change {
+    Fails,
+    Leaves,
+    Enters,
+}
+
 impl RiskSets {
     /// The risk sets among the samples of positive weight.
-    pub(super) fn new(response: &Response, weights: &[f64]) -> Self {
+    pub(crate) fn new(response: &Response, weights: &[f64]) -> Self {
         let times = &response.values;
         let strata = response.survival.as_ref().and_then(|survival| survival.strata.as_ref());
         let code = |i: usize| strata.map_or(0, |strata| strata[i]);
@@ -90,17 +98,31 @@ impl RiskSets {
         Self { bounds, spans }
     }
 
-    pub(super) fn slots(&self) -> usize {
+    /// Every (slot, change, sample), in order. A sample is among those who live through a slot
+    /// from when it enters until it leaves.
+    pub(crate) fn changes(&self) -> Vec<(u32, Change, u32)> {
+        let mut changes = Vec::with_capacity(2 * self.spans.len());
+        for (i, span) in (0..).zip(&self.spans) {
+            changes.extend(span.event.then_some((span.last + 1, Change::Fails, i)));
+            if span.survives_any() {
+                changes.extend([(span.entry, Change::Enters, i), (span.last, Change::Leaves, i)]);
+            }
+        }
+        changes.sort_unstable();
+        changes
+    }
+
+    pub(crate) fn slots(&self) -> usize {
         self.bounds[self.strata()]
     }
 
     /// The number of strata that have an event.
-    pub(super) fn strata(&self) -> usize {
+    pub(crate) fn strata(&self) -> usize {
         self.bounds.len() - 1
     }
 
     /// The slots that have events, a stratum at a time.
-    pub(super) fn event_slots(&self) -> impl Iterator<Item = std::ops::Range<usize>> {
+    pub(crate) fn event_slots(&self) -> impl Iterator<Item = std::ops::Range<usize>> {
         self.bounds.windows(2).map(|pair| pair[0] + 1..pair[1])
     }
 }
