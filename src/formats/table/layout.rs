@@ -171,7 +171,12 @@ fn without_key(head: &[&str], readings: &[Reading; 5]) -> Layout {
     if (opens_empty(first), opens_empty(first + 1)) == (Some(true), Some(false)) {
         return reading.as_header(first).layout(head);
     }
-    match first.checked_sub(1).map(|line| reading.as_header(line)) {
+    // A line of words over lines with numbers is a header itself, and what is above it a title.
+    let has_digit = |line: &&str| line.bytes().any(|byte| byte.is_ascii_digit());
+    let is_header = head[first..].split_first().is_some_and(|(line, below)| {
+        !has_digit(line) && !below.is_empty() && below.iter().all(has_digit)
+    });
+    match first.checked_sub(1).filter(|_| !is_header).map(|line| reading.as_header(line)) {
         Some(header) if header.row_names && header.width == width => header.layout(head),
         _ => Layout { separator: reading.separator, names: None, width, title_lines: first },
     }
