@@ -31,7 +31,7 @@ pub(super) struct ExportArgs {
     #[arg(long, help_heading = "Output")]
     format: Format,
 
-    /// The build of the positions, such as GRCh38, for a PGS Catalog file's header
+    /// The build of the positions, GRCh37 or GRCh38, which the PGS Catalog's tools need
     #[arg(long, value_name = "BUILD", help_heading = "Output")]
     genome_build: Option<String>,
 

@@ -3,10 +3,23 @@
 use std::io::{self, Write};
 use std::path::Path as FilePath;
 
+use super::matching::alt_alleles;
 use super::{Model, by_variant, choose_step, folder, tsv};
-use crate::cohort::chromosomes::{position, without_chr};
+use crate::cohort::chromosomes::{canonical, position, without_chr};
+use crate::error::{Error, Result};
+use crate::family::Family;
 use crate::formats::ids::{Variant, is_id};
-use crate::{Effect, Error, Family, Path, Result};
+use crate::formats::table::Shown;
+use crate::path::{Effect, Path};
+
+/// The builds that the PGS Catalog's tools know, each with its other names. NR is "not reported".
+const GENOME_BUILDS: [&[&str]; 5] = [
+    &["GRCh38", "hg38", "b38", "38"],
+    &["GRCh37", "hg19", "b37", "37"],
+    &["NCBI36", "hg18"],
+    &["NCBI35", "hg17"],
+    &["NR"],
+];
 
 /// A file format for a score's weights.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,7 +66,8 @@ impl Export {
         Self { step: Some(number), ..self }
     }
 
-    /// Names the build of the positions, such as `GRCh38`, in a PGS Catalog file.
+    /// Names the build of the positions, such as `GRCh38` or `hg19`, in a PGS Catalog file. The
+    /// catalog's tools need one, and a name that they do not know is refused.
     #[must_use]
     pub fn genome_build(self, build: impl Into<String>) -> Self {
         Self { genome_build: Some(build.into()), ..self }
@@ -85,38 +99,84 @@ impl Model {
         let path = self.path(options.name.as_deref())?;
         let responses = options.responses(path)?;
         let (number, step) = choose_step(path, options.step)?;
-        let rows = by_variant(step).map(|effects| self.row(effects, &responses));
+        let build = options.genome_build.as_deref().map(catalog_build).transpose()?;
+        let rows = by_variant(step).flat_map(|effects| self.rows(effects, &responses));
         let rows: Vec<_> = rows.filter(|row| row.betas.iter().any(|&beta| beta != 0.0)).collect();
         let table = Table { path, step: number, responses, rows };
         table.check(options.format)?;
+        if options.format == ExportFormat::PgsCatalog && build.is_none() {
+            tracing::warn!(
+                "The PGS Catalog's tools refuse a file that names no genome build. Give \
+                 --genome-build GRCh37 or GRCh38."
+            );
+        }
 
         let file = file.as_ref();
+        let texts = table.rows.iter().flat_map(|Row { variant, .. }| {
+            [variant.id, variant.chrom, variant.effect_allele, variant.other_allele]
+        });
+        tsv::warn_of_formulas(file, texts);
         folder::write(file, |out| match options.format {
             ExportFormat::Plink => table.write_plink(out),
-            ExportFormat::PgsCatalog => table.write_pgs(options.genome_build.as_deref(), out),
+            ExportFormat::PgsCatalog => table.write_pgs(build.unwrap_or("NR"), out),
         })?;
         let (name, count) = (&path.name, table.rows.len());
-        tracing::info!("Wrote {count} variants, step {number} of {name}, to {}.", file.display());
+        tracing::info!("Wrote {count} weights, step {number} of {name}, to {}.", file.display());
         Ok(())
     }
 
-    fn row(&self, effects: &[Effect], responses: &[usize]) -> Row<'_> {
+    /// A row for each ALT allele of the variant that has these `effects`.
+    fn rows(&self, effects: &[Effect], responses: &[usize]) -> Vec<Row<'_>> {
         let Effect { column, mean, .. } = effects[0];
-        let beta =
-            |&k: &usize| effects.iter().find(|e| e.response as usize == k).map_or(0.0, |e| e.beta);
-        Row {
-            variant: self.variants.get(column),
+        let variant = self.variants.get(column);
+        let chrom = self.chromosome(variant.chrom);
+        // On Y and MT, PLINK counts an allele as 0 or 1 where riata counts 0 or 2.
+        let is_haploid = matches!(chrom, "Y" | "MT");
+        let beta = |&k: &usize| {
+            let beta = effects.iter().find(|e| e.response as usize == k).map_or(0.0, |e| e.beta);
+            if is_haploid { 2.0 * beta } else { beta }
+        };
+        let row = |effect_allele| Row {
+            variant: Variant { chrom, effect_allele, ..variant },
             unique_id: self.variants.has_unique_id(column),
-            mean,
+            is_haploid,
+            frequency: (effect_allele == variant.effect_allele).then_some(mean / 2.0),
             betas: responses.iter().map(beta).collect(),
+        };
+        alt_alleles(&variant).map(row).collect()
+    }
+
+    /// A chromosome as the PGS Catalog spells it. The pseudoautosomal regions have X's positions.
+    fn chromosome<'a>(&self, name: &'a str) -> &'a str {
+        if self.variants.is_other_species && without_chr(name).parse::<u32>().is_ok() {
+            return without_chr(name);
+        }
+        match canonical(name) {
+            "XY" | "PAR1" | "PAR2" => "X",
+            name => name,
         }
     }
+}
+
+/// The PGS Catalog's name for a build. A patch, as in `GRCh38.p14`, moves no position.
+fn catalog_build(given: &str) -> Result<&'static str> {
+    let name = given.split_once(".p").map_or(given, |(name, _)| name).trim();
+    let known = |names: &&[&str]| names.iter().any(|known| known.eq_ignore_ascii_case(name));
+    GENOME_BUILDS.into_iter().find(known).map(|names| names[0]).ok_or_else(|| {
+        Error::Usage(format!(
+            "--genome-build is {}, which the PGS Catalog's tools do not know; give GRCh37 or \
+             GRCh38, or NR for any other",
+            Shown(given)
+        ))
+    })
 }
 
 struct Row<'a> {
     variant: Variant<'a>,
     unique_id: bool,
-    mean: f64,
+    is_haploid: bool,
+    /// Unknown for one of several ALT alleles, which were counted together.
+    frequency: Option<f64>,
     betas: Vec<f64>,
 }
 
@@ -147,6 +207,21 @@ impl Table<'_> {
         }
         if self.rows.is_empty() {
             tracing::warn!("Step {} of {name} has no variants.", self.step);
+        }
+        let haploid = self.rows.iter().filter(|row| row.is_haploid).count();
+        if haploid > 0 {
+            tracing::info!(
+                "The {haploid} weights on Y and MT are doubled, since PLINK counts one copy there \
+                 where riata counts two."
+            );
+        }
+        let is_nameless = |row: &&Row| !is_id(row.variant.id) && position(&row.variant).is_none();
+        let nameless = self.rows.iter().filter(is_nameless).count();
+        if format == ExportFormat::PgsCatalog && nameless > 0 {
+            return Err(Error::Data(format!(
+                "{name} uses {nameless} variants that have neither an ID nor a position, which a \
+                 PGS Catalog file cannot hold; use `riata predict`"
+            )));
         }
         let unclear: Vec<_> = self.rows.iter().filter(|row| !row.unique_id).collect();
         if let (ExportFormat::Plink, Some(Row { variant, .. })) = (format, unclear.first()) {
@@ -180,12 +255,14 @@ impl Table<'_> {
         Ok(())
     }
 
-    fn write_pgs(&self, genome_build: Option<&str>, out: &mut dyn Write) -> io::Result<()> {
-        let one_line = |text: &str| text.replace(char::is_control, " ");
-        let name = one_line(&match self.path.responses.get(self.responses[0]) {
+    fn write_pgs(&self, genome_build: &str, out: &mut dyn Write) -> io::Result<()> {
+        let name = match self.path.responses.get(self.responses[0]) {
             Some(label) => format!("{} {label}", self.path.name),
             None => self.path.name.clone(),
-        });
+        };
+        // The catalog's tools split a header line at every `=`, and name files after the ID.
+        let name = name.replace(|c: char| c.is_control() || c == '=', " ");
+        let id = name.replace(|c: char| !c.is_ascii_alphanumeric(), "_");
         let weight_type = match self.path.family {
             Family::Binomial => "log(OR)",
             Family::Cox => "log(HR)",
@@ -194,9 +271,10 @@ impl Table<'_> {
         writeln!(out, "###PGS CATALOG SCORING FILE")?;
         writeln!(out, "#format_version=2.0")?;
         writeln!(out, "##POLYGENIC SCORE (PGS) INFORMATION")?;
+        writeln!(out, "#pgs_id={id}_step{}", self.step)?;
         writeln!(out, "#pgs_name={}_step{}", name.replace(' ', "_"), self.step)?;
         writeln!(out, "#trait_reported={name}")?;
-        writeln!(out, "#genome_build={}", one_line(genome_build.unwrap_or("NR")))?;
+        writeln!(out, "#genome_build={genome_build}")?;
         writeln!(out, "#variants_number={}", self.rows.len())?;
         writeln!(out, "#weight_type={weight_type}")?;
         writeln!(
@@ -204,14 +282,16 @@ impl Table<'_> {
             "rsID\tchr_name\tchr_position\teffect_allele\tother_allele\teffect_weight\t\
              allelefrequency_effect"
         )?;
-        for Row { variant, mean, betas, .. } in &self.rows {
+        for Row { variant, frequency, betas, .. } in &self.rows {
             let Variant { id, effect_allele, other_allele, .. } = *variant;
             let id = if is_id(id) { id } else { "" };
             let place = match position(variant) {
-                Some(pos) => format!("{}\t{pos}", without_chr(variant.chrom)),
+                Some(pos) => format!("{}\t{pos}", variant.chrom),
                 None => "\t".into(),
             };
-            let (beta, frequency) = (tsv::number(betas[0]), tsv::number(mean / 2.0));
+            let other_allele = if matches!(other_allele, "0" | ".") { "" } else { other_allele };
+            let (beta, frequency) =
+                (tsv::number(betas[0]), frequency.map(tsv::number).unwrap_or_default());
             writeln!(out, "{id}\t{place}\t{effect_allele}\t{other_allele}\t{beta}\t{frequency}")?;
         }
         Ok(())

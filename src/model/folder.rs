@@ -10,6 +10,7 @@ use super::checksum::Checksum;
 use super::manifest::{FORMAT_VERSION, Manifest, TraitRecord, Versioned};
 use super::variants::Variants;
 use super::{Model, RunRecord, coefficients, path_table, validate};
+use crate::cohort::chromosomes::may_be_human;
 use crate::formats::atomic;
 use crate::formats::summing::Summing;
 use crate::{Error, Path, Result};
@@ -92,7 +93,10 @@ pub(super) fn load(dir: &FilePath) -> Result<Model> {
         .and_then(|()| same_sizes(&paths, &manifest.traits))
         .map_err(|cause| damaged(&manifest_file, cause))?;
     let shared_ids = manifest.variants_with_shared_ids.into_iter().collect();
-    let variants = Variants { by_column, shared_ids };
+    // The first folders of this format do not say, and then only the model's own variants can tell.
+    let is_other_species = manifest.other_species
+        || !may_be_human(by_column.values().map(|variant| variant.view().chrom));
+    let variants = Variants { by_column, shared_ids, is_other_species };
     Ok(Model { paths, variants, provenance: manifest.provenance })
 }
 

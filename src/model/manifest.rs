@@ -28,6 +28,8 @@ pub(super) struct Manifest {
     pub(super) provenance: Provenance,
     pub(super) coefficients: Checksum,
     pub(super) variants_with_shared_ids: Vec<u32>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(super) other_species: bool,
     pub(super) traits: Vec<TraitRecord>,
 }
 
@@ -39,6 +41,7 @@ impl Manifest {
             provenance: model.provenance.clone(),
             coefficients,
             variants_with_shared_ids: model.variants.shared_ids.iter().copied().collect(),
+            other_species: model.variants.is_other_species,
             traits: model.paths.iter().map(TraitRecord::new).collect(),
         }
     }

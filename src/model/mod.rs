@@ -123,7 +123,7 @@ impl Model {
         let matches = matching::find(&self.variants, step.effects.iter(), genotypes);
         let mut factors = vec![f64::INFINITY; genotypes.columns()];
         for effects in by_variant(step) {
-            if let Some(found) = matches.get(effects[0].column) {
+            for found in matches.get(effects[0].column) {
                 factors[found.column] = weight(effects).recip();
             }
         }

@@ -133,15 +133,20 @@ impl Plan {
         self.constants.resize(first + path.responses.len().max(1), 0.0);
         for effect in &step.effects {
             let (output, beta, mean) = (first + effect.response as usize, effect.beta, effect.mean);
-            match matches.get(effect.column) {
-                None => self.constants[output] += beta * mean,
-                Some(found) if found.orientation.swapped => {
+            let found = matches.get(effect.column);
+            if found.is_empty() {
+                self.constants[output] += beta * mean;
+            }
+            for part in found {
+                // A call that is missing in every part of a split site gets the whole mean.
+                let (column, mean) = (part.column, mean / found.len() as f64);
+                if part.orientation.swapped {
                     // The effect allele has 2 - x copies.
                     self.constants[output] += 2.0 * beta;
-                    let (beta, mean) = (-beta, 2.0 - mean);
-                    self.terms.push(Term { column: found.column, output, beta, mean });
+                    self.terms.push(Term { column, output, beta: -beta, mean: 2.0 - mean });
+                } else {
+                    self.terms.push(Term { column, output, beta, mean });
                 }
-                Some(found) => self.terms.push(Term { column: found.column, output, beta, mean }),
             }
         }
     }

@@ -4,6 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 
 use rayon::prelude::*;
 
+use crate::cohort::chromosomes::may_be_human;
 use crate::formats::ids::{Variant, is_id};
 use crate::{Error, Genotypes, Matrix, Path, Result};
 
@@ -45,6 +46,8 @@ pub(super) struct Variants {
     pub(super) by_column: HashMap<u32, OwnedVariant>,
     /// The columns whose ID also names another variant of the training data.
     pub(super) shared_ids: BTreeSet<u32>,
+    /// The training data have a chromosome beyond 26, so 23 to 26 are autosomes too.
+    pub(super) is_other_species: bool,
 }
 
 impl Variants {
@@ -65,7 +68,10 @@ impl Variants {
             .map(|column| (column as u32, OwnedVariant::new(genotypes.variant(column))))
             .collect();
         let shared_ids = shared_ids(&by_column, genotypes);
-        Ok(Self { by_column, shared_ids })
+        let is_other_species = (0..genotypes.columns())
+            .into_par_iter()
+            .any(|column| !may_be_human([genotypes.variant(column).chrom]));
+        Ok(Self { by_column, shared_ids, is_other_species })
     }
 
     /// The variant at `column`, which must have an effect in the model.

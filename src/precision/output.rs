@@ -61,6 +61,10 @@ pub(crate) fn write(
         }
     })?;
     let variants = nodes.iter().enumerate().map(|(row, node)| variant_row(row, node, genotypes));
+    let texts = nodes.iter().map(|node| genotypes.variant(node.column)).flat_map(|variant| {
+        [variant.id, variant.chrom, variant.effect_allele, variant.other_allele]
+    });
+    tsv::warn_of_formulas(&dir.join(VARIANTS_FILE), texts);
     write_table(&dir.join(VARIANTS_FILE), variants)?;
     write_table(&path_file, steps.into_iter())
 }

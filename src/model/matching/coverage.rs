@@ -1,6 +1,6 @@
 //! How much of a model a cohort has.
 
-use super::Matches;
+use super::{Matches, alt_alleles};
 use crate::Step;
 use crate::cohort::alleles::{Agreement, is_palindromic};
 use crate::model::{by_variant, weight};
@@ -27,6 +27,8 @@ pub struct Coverage {
     pub duplicated: usize,
     /// Not found, though the cohort has their ID or position with other alleles.
     pub conflicting: usize,
+    /// Found as a split multiallelic site that lacks an ALT allele, which nobody is taken to carry.
+    pub incomplete: usize,
 }
 
 impl Matches<'_> {
@@ -37,17 +39,20 @@ impl Matches<'_> {
             let column = effects[0].column;
             counts.variants += 1;
             total += weight(effects);
-            let Some(matched) = self.get(column) else {
+            let (variant, matches) = (self.variants.get(column), self.get(column));
+            let Some(first) = matches.first() else {
                 counts.conflicting += usize::from(self.conflicting.contains(&column));
                 continue;
             };
-            found += weight(effects);
+            let parts = if first.alt.is_some() { alt_alleles(&variant).count() } else { 1 };
+            found += weight(effects) * (matches.len() as f64 / parts as f64);
             counts.found += 1;
-            counts.swapped += usize::from(matched.orientation.swapped);
-            counts.flipped += usize::from(matched.orientation.agreement == Agreement::Flipped);
-            counts.unchecked += usize::from(matched.orientation.agreement == Agreement::Unchecked);
-            counts.palindromic += usize::from(is_palindromic(&self.variants.get(column)));
-            counts.duplicated += usize::from(matched.duplicated);
+            counts.incomplete += usize::from(matches.len() < parts);
+            counts.swapped += usize::from(matches.iter().any(|part| part.orientation.swapped));
+            counts.flipped += usize::from(first.orientation.agreement == Agreement::Flipped);
+            counts.unchecked += usize::from(first.orientation.agreement == Agreement::Unchecked);
+            counts.palindromic += usize::from(is_palindromic(&variant));
+            counts.duplicated += usize::from(matches.iter().any(|part| part.duplicated));
         }
         Coverage { weight_found: if total > 0.0 { found / total } else { 1.0 }, ..counts }
     }
@@ -79,6 +84,13 @@ impl Coverage {
                 "{name}: {} variants have no alleles to check, and are taken to count the same \
                  allele as the training data.",
                 self.unchecked
+            );
+        }
+        if self.incomplete > 0 {
+            tracing::warn!(
+                "{name}: {} multiallelic sites are split in the cohort and lack an ALT allele, \
+                 which nobody is taken to carry.",
+                self.incomplete
             );
         }
         if self.duplicated > 0 {

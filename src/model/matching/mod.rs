@@ -1,14 +1,16 @@
 //! Finds a model's variants in another cohort.
 
 mod coverage;
+mod multiallelic;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 pub use coverage::Coverage;
 use rayon::prelude::*;
 
+pub(super) use self::multiallelic::alt_alleles;
 use super::variants::Variants;
-use crate::cohort::alleles::{self, Agreement, Key, Orientation};
+use crate::cohort::alleles::{Agreement, Key, Orientation};
 use crate::cohort::chromosomes::{is_same_sequence, position};
 use crate::formats::ids::{Variant, is_id};
 use crate::{Effect, Genotypes, Matrix};
@@ -18,6 +20,8 @@ use crate::{Effect, Genotypes, Matrix};
 pub(super) struct Match {
     pub(super) column: usize,
     pub(super) orientation: Orientation,
+    /// Which of a site's several ALT alleles the column counts, unless it counts them all.
+    alt: Option<usize>,
     /// Another column would have done as well.
     duplicated: bool,
 }
@@ -25,14 +29,16 @@ pub(super) struct Match {
 /// The matches, by the variants' columns in the training data.
 pub(super) struct Matches<'a> {
     variants: &'a Variants,
-    found: HashMap<u32, Match>,
+    found: HashMap<u32, Vec<Match>>,
     /// The variants whose ID or position is in the cohort with other alleles.
     conflicting: HashSet<u32>,
 }
 
 impl Matches<'_> {
-    pub(super) fn get(&self, column: u32) -> Option<&Match> {
-        self.found.get(&column)
+    /// The columns whose counts add up to the variant's: none if it is absent, and several if it
+    /// has several ALT alleles and the cohort has a column for each.
+    pub(super) fn get(&self, column: u32) -> &[Match] {
+        self.found.get(&column).map_or(&[], Vec::as_slice)
     }
 }
 
@@ -43,6 +49,7 @@ struct Candidate {
     /// Among true duplicates, a cohort with the training data's variant list gets its own back.
     moved: bool,
     ours: u32,
+    alt: Option<usize>,
     theirs: usize,
 }
 
@@ -65,32 +72,36 @@ pub(super) fn find<'a, 'e>(
     let mut conflicting = HashSet::new();
     let mut candidates = Vec::new();
     for (ours, theirs, key) in pairs {
-        match alleles::orient(&variants.get(ours), &cohort.variant(theirs)) {
+        match multiallelic::orient(&variants.get(ours), &cohort.variant(theirs)) {
             None => drop(conflicting.insert(ours)),
             // A position with no alleles to check could be any variant of the site.
-            Some(found) if key == Key::Position && found.agreement == Agreement::Unchecked => {}
-            Some(found) => {
+            Some((found, _)) if key == Key::Position && found.agreement == Agreement::Unchecked => {
+            }
+            Some((found, alt)) => {
                 let moved = ours as usize != theirs;
-                candidates.push(Candidate { evidence: (key, found), moved, ours, theirs });
+                candidates.push(Candidate { evidence: (key, found), moved, ours, alt, theirs });
             }
         }
     }
     Matches { variants, found: assign(candidates), conflicting }
 }
 
-fn assign(mut candidates: Vec<Candidate>) -> HashMap<u32, Match> {
+fn assign(mut candidates: Vec<Candidate>) -> HashMap<u32, Vec<Match>> {
     let mut rivals = BTreeMap::<_, usize>::new();
     for candidate in &candidates {
-        *rivals.entry((candidate.ours, candidate.evidence)).or_default() += 1;
+        *rivals.entry((candidate.ours, candidate.alt, candidate.evidence)).or_default() += 1;
     }
     candidates.sort_unstable();
-    let (mut found, mut taken) = (HashMap::new(), HashSet::new());
-    for Candidate { evidence: evidence @ (key, orientation), ours, theirs, .. } in candidates {
-        let duplicated = rivals[&(ours, evidence)] > 1;
+    let (mut found, mut taken) = (HashMap::<_, Vec<Match>>::new(), HashSet::new());
+    for Candidate { evidence: evidence @ (key, orientation), ours, alt, theirs, .. } in candidates {
+        let duplicated = rivals[&(ours, alt, evidence)] > 1;
         // An ID that the cohort uses at several other positions says nothing.
         let ambiguous = duplicated && key == Key::Id;
-        if !ambiguous && !found.contains_key(&ours) && taken.insert(theirs) {
-            found.insert(ours, Match { column: theirs, orientation, duplicated });
+        let overlaps = |other: &Match| alt.is_none() || other.alt.is_none() || other.alt == alt;
+        let is_counted = found.get(&ours).is_some_and(|matches| matches.iter().any(overlaps));
+        if !ambiguous && !is_counted && taken.insert(theirs) {
+            let matched = Match { column: theirs, orientation, alt, duplicated };
+            found.entry(ours).or_default().push(matched);
         }
     }
     found

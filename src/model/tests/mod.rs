@@ -1,5 +1,6 @@
 //! A small model with known coefficients, for the tests of this module and of its readers.
 
+mod export;
 mod folder;
 mod predict;
 

@@ -1,7 +1,5 @@
-use std::fs;
-
 use super::{AWKWARD, Fixture, SITES, Site, path};
-use crate::{Covariates, Coverage, Export, ExportFormat, Family, Scores, Scoring};
+use crate::{Covariates, Coverage, Family, Scores, Scoring};
 
 /// Step 3 of `height` on [`SITES`]: rs1 - 0.5 × the unnamed variant + 2 × rs4 + 0.1 × rs5.
 const HEIGHT: [f64; 5] = [1.0, 2.6, 6.1, 0.5, 1.6];
@@ -128,34 +126,43 @@ fn adaptive_factors_follow_the_variants_to_their_new_columns() {
     assert_eq!(factors, [8.0, f64::INFINITY, 4.0]);
 }
 
-#[test]
-fn exports_hold_the_weights_of_one_step() {
-    let fixture = Fixture::new();
-    let file = fixture.dir.path().join("weights");
-    let export = |options: Export| {
-        fixture.model.export(&options, &file).map(|()| fs::read_to_string(&file).unwrap())
-    };
-    let (plink, catalog) =
-        (Export::new(ExportFormat::Plink), Export::new(ExportFormat::PgsCatalog));
-    assert_eq!(
-        export(plink.clone().trait_name("height")).unwrap(),
-        "ID\tA1\tBETA\nrs1\tA\t0.5\n.\tC\t-0.25\n"
-    );
-    assert_eq!(
-        export(plink.clone().trait_name(AWKWARD)).unwrap(),
-        "ID\tA1\tBETA_x\tBETA_y\tBETA_z\nrs1\tA\t1.0\t0.0\t-1.0\n<i>rs5</i>\tAT\t0.0\t0.5\t0.0\n"
-    );
-    let text = export(catalog.clone().trait_name(AWKWARD).response("z")).unwrap();
-    assert!(text.contains("#variants_number=1\n"), "{text}");
-    let rows: Vec<_> = text.lines().filter(|line| !line.starts_with('#')).skip(1).collect();
-    assert_eq!(rows, ["rs1\t1\t100\tA\tG\t-1.0\t0.4"]);
+/// The scores of a model whose one variant has the effect 0.5 and these alleles.
+fn multiallelic(alleles: &str, cohort: &[Site]) -> Scores {
+    let site = format!("1 m 100 {alleles}");
+    let fixture = Fixture::of(vec![path("y", &[&[(0, 0, 0.5)]])], &[(&site, "0122?")]);
+    fixture.score(cohort, Scoring::new().min_weight_found(0.0))
+}
 
-    for (options, expected) in [
-        (plink.clone(), "--trait"),
-        (plink.trait_name("height").step(4), "its steps are 1 to 3"),
-        (catalog.trait_name(AWKWARD), "--response x or y or z"),
+#[test]
+fn a_multiallelic_site_is_found_whole_or_split() {
+    for (alleles, cohort) in [
+        ("C,T A", &[("01 m 100 T,C A", "0122?")][..]),
+        ("C,T A", &[("1 m 100 C A", "0110?"), ("1 m 100 T A", "0012?")]),
+        ("C,T A", &[("1 a 100 T A", "0012?"), ("1 b 100 G A", "22222"), ("1 c 100 A C", "2112?")]),
+        ("C,T A", &[("1 m 7 C A", "0110?"), ("1 m 7 T A", "0012?")]),
+        ("C,T A", &[("1 m 100 C A", "0110?"), ("1 m 100 C A", "0110?"), ("1 m 100 T A", "0012?")]),
+        // An insertion and a deletion, which have the same two alleles once they are trimmed.
+        ("ATT,A AT", &[("1 m 100 A AT", "0012?"), ("1 m 100 AT A", "0110?")]),
     ] {
-        let error = format!("{:#}", export(options).unwrap_err());
-        assert!(error.contains(expected), "{error}");
+        let scores = multiallelic(alleles, cohort);
+        assert_close(&scores.values, &[0.0, 0.5, 1.0, 1.0, 0.4]);
+        assert_eq!((scores.coverage.weight_found, scores.coverage.incomplete), (1.0, 0));
     }
+}
+
+#[test]
+fn a_split_site_that_lacks_an_allele_counts_in_part() {
+    let scores = multiallelic("C,T A", &[("1 m 100 T A", "0012?")]);
+    assert_close(&scores.values, &[0.0, 0.0, 0.5, 1.0, 0.4]);
+    assert_eq!((scores.coverage.weight_found, scores.coverage.incomplete), (0.5, 1));
+    assert_eq!(multiallelic("C A", &[("1 m 100 C,T A", "0122?")]).coverage.conflicting, 1);
+}
+
+#[test]
+fn a_covariate_that_only_the_refit_could_use_is_in_its_predictions() {
+    let mut refitted = path("y", &[&[]]);
+    refitted.steps[0].covariates = vec![0.0, 2.0];
+    let scores = Fixture::of(vec![refitted], &SITES).score(&SITES, Scoring::new());
+    let given = Covariates::new().with("age", vec![1.0; 5]).with("batch", vec![1.0; 5]);
+    assert_close(&scores.prediction(&given).unwrap(), &[12.0; 5]);
 }
