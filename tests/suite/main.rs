@@ -3,6 +3,7 @@
 mod assays;
 mod checkers;
 mod cluster;
+mod command;
 mod genotypes;
 mod layering;
 mod library;
