@@ -2,27 +2,26 @@
 //!
 //! `cargo run --release --example lasso`, from the root of the repository.
 
-use std::collections::HashMap;
 use std::error::Error;
-use std::fs;
 
-use riata::{Fit, Genotypes, Matrix, Response};
+use riata::study::options::FitOptions;
+use riata::study::{self, Monitor};
 
 fn main() -> Result<(), Box<dyn Error>> {
-    let genotypes = Genotypes::bed("data-fixtures/demo")?;
-    let response = Response::gaussian(first_trait("data-fixtures/demo.pheno", &genotypes)?);
+    let mut options = FitOptions::default();
+    options.genotypes.bfile = vec!["data-fixtures/demo".into()];
+    options.cohort.pheno = Some("data-fixtures/demo.pheno".into());
+    options.cohort.pheno_name = vec!["y1".into()];
+    options.cohort.covar = Some("data-fixtures/demo.covar".into());
+    options.model.cv = Some(5);
 
-    let path = Fit::new(&genotypes).cross_validate(5, 1).run(&response)?;
+    let model = study::fit(&options, &Monitor::new())?.into_model();
 
+    let path = &model.paths()[0];
     let chosen = path.selection.as_ref().ok_or("no step was chosen")?.step;
     let step = &path.steps[chosen];
     println!("Step {} of {}, at lambda {:.4}", chosen + 1, path.steps.len(), step.lambda);
-    println!(
-        "{} of {} variants; KKT violation {:.1e}",
-        step.nonzero(),
-        genotypes.columns(),
-        step.kkt
-    );
+    println!("{} variants; KKT violation {:.1e}", step.nonzero(), step.kkt);
     if let Some(r2) = step.validation.as_ref().and_then(|accuracy| accuracy.r2) {
         println!("Cross-validated R2: {r2:.3}");
     }
@@ -30,23 +29,8 @@ fn main() -> Result<(), Box<dyn Error>> {
     let mut effects = step.effects.clone();
     effects.sort_by(|a, b| (b.beta * b.scale).abs().total_cmp(&(a.beta * a.scale).abs()));
     for effect in effects.iter().take(5) {
-        let variant = genotypes.variant(effect.column as usize);
+        let variant = model.variant(effect).ok_or("the model lacks one of its variants")?;
         println!("{:+.3} for each {} at {}", effect.beta, variant.effect_allele, variant.id);
     }
     Ok(())
-}
-
-/// The third column of a PLINK phenotype file, in the order of the genotypes. NaN is missing.
-fn first_trait(path: &str, genotypes: &Genotypes) -> Result<Vec<f64>, Box<dyn Error>> {
-    let table = fs::read_to_string(path)?;
-    let mut values = HashMap::new();
-    for line in table.lines().skip(1) {
-        if let [fid, iid, value, ..] = line.split_whitespace().collect::<Vec<_>>()[..]
-            && !matches!(value, "NA" | "-9")
-        {
-            values.insert((fid, iid), value.parse()?);
-        }
-    }
-    let samples = (0..genotypes.rows()).map(|row| genotypes.sample(row));
-    Ok(samples.map(|sample| *values.get(&(sample.fid, sample.iid)).unwrap_or(&f64::NAN)).collect())
 }

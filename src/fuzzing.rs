@@ -28,7 +28,7 @@ pub fn parquet(file: &Path, fam: &Path) -> Result<Genotypes> {
 
 /// Reads every cell of a table, and counts its rows.
 pub fn count_rows(file: &Path) -> Result<usize> {
-    let (table, mut rows) = (Table::open(file, &["IID"])?, 0);
+    let (table, mut rows) = (Table::open(&file.into(), &["IID"])?, 0);
     let columns: Vec<_> = table.named_columns().collect();
     table.for_each_row(&columns, |cells| {
         (0..columns.len()).for_each(|position| _ = cells.get(position));
@@ -68,7 +68,7 @@ impl Tables {
 /// Does what `riata predict` does, given the tables that share their `stem`.
 pub fn score(model: &Model, genotypes: &Genotypes, stem: &Path) -> Result<()> {
     let all_scores = model.predict(genotypes, &Scoring::new().min_weight_found(0.0))?;
-    let (covar, pheno) = (stem.with_extension("covar"), stem.with_extension("pheno"));
+    let (covar, pheno) = (stem.with_extension("covar").into(), stem.with_extension("pheno").into());
     let covariates =
         cohort::covariates_for(&covar, &model.provenance.covariate_coding, genotypes, None)?;
     let codings: Vec<_> = model.provenance.trait_coding.iter().collect();

@@ -41,10 +41,11 @@
 //! |---|---|
 //! | Go from files and tables to an output folder, as the command does | [`study`] |
 //! | Read BED, PGEN or Parquet files | [`Genotypes`] |
-//! | Fit data in memory, or from a source of your own | [`DenseMatrix`], [`SparseMatrix`], [`Concat`], the [`Matrix`] trait |
+//! | Fit data in memory, or from a source of your own | An [`ndarray`] array, an Arrow [record batch](arrow_array::RecordBatch), [`DenseMatrix`], [`SparseMatrix`], [`Concat`], the [`Matrix`] trait |
 //! | Give a trait and its family, and unpenalized terms | [`Response`], [`Covariates`] |
 //! | Set the penalty, the validation and the memory, and run | [`Fit`] |
 //! | Read the result | [`Path`], [`Step`], [`Effect`] |
+//! | Predict on another matrix | [`Path::predict`] |
 //! | Save, load, score and export | [`Model`] |
 //!
 //! # The objective
@@ -65,6 +66,7 @@
 //! The work runs on rayon's current pool unless [`Fit::threads`] is set, and the number of threads
 //! does not change the result. The library never prints: it logs through `tracing`.
 
+mod arrays;
 #[doc(hidden)]
 pub mod cli;
 mod cohort;
@@ -89,6 +91,7 @@ mod solver;
 mod sources;
 pub mod study;
 
+pub use arrays::Element;
 pub use error::{Error, Result};
 pub use family::{Accuracy, Family, Response, Survival, Ties};
 pub use formats::ids::{Sample, Variant};
@@ -102,3 +105,5 @@ pub use penalty::SlopeWeights;
 pub use screen::Screen;
 pub use solver::{Algorithm, Updates};
 pub use sources::Genotypes;
+/// In the version that riata takes and returns.
+pub use {arrow_array, ndarray};

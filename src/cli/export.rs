@@ -1,12 +1,11 @@
 //! `riata export`.
 
-use clap::{Args, ValueEnum};
+use clap::Args;
 
 use super::model::ModelArgs;
 use super::output::OutputArgs;
 use crate::error::Result;
-use crate::model::{Export, ExportFormat};
-use crate::study::options::StepOptions;
+use crate::study::options::ExportOptions;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -21,40 +20,14 @@ pub(super) struct ExportArgs {
     model: ModelArgs,
 
     #[command(flatten)]
-    part: StepOptions,
-
-    /// One response or class of a trait that has several
-    #[arg(long, value_name = "NAME", help_heading = "Model")]
-    response: Option<String>,
-
-    /// Weights for `plink2 --score FILE header`, or a scoring file of the PGS Catalog
-    #[arg(long, help_heading = "Output")]
-    format: Format,
-
-    /// The build of the positions, GRCh37 or GRCh38, which the PGS Catalog's tools need
-    #[arg(long, value_name = "BUILD", help_heading = "Output")]
-    genome_build: Option<String>,
+    options: ExportOptions,
 
     #[command(flatten)]
     output: OutputArgs,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
-enum Format {
-    Plink,
-    PgsCatalog,
-}
-
 pub(super) fn run(args: ExportArgs) -> Result<()> {
     let out = args.output.begin()?;
     args.output.spare(args.model.files())?;
-    let mut export = Export::new(match args.format {
-        Format::Plink => ExportFormat::Plink,
-        Format::PgsCatalog => ExportFormat::PgsCatalog,
-    });
-    export.name = args.part.trait_name;
-    export.step = args.part.step;
-    export.response = args.response;
-    export.genome_build = args.genome_build;
-    args.model.load()?.export(&export, out)
+    args.model.load()?.export(&args.options.resolve(), out)
 }

@@ -16,6 +16,7 @@ mod simulate;
 mod summary;
 mod tips;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
@@ -64,19 +65,24 @@ enum Command {
 
 /// Runs the command named by the process's arguments.
 pub fn main() -> ExitCode {
+    main_with(std::env::args_os().collect()).into()
+}
+
+/// Runs a command line, which begins with the program's name, and returns the exit code.
+pub(crate) fn main_with(words: Vec<OsString>) -> u8 {
     crate::formats::contained::silence_contained_panics();
-    let command = parse().unwrap_or_else(|error| tips::for_unknown_flag(error).exit());
+    let command = parse(words).unwrap_or_else(|error| tips::for_unknown_flag(error).exit());
     match run(command) {
-        Ok(()) => ExitCode::SUCCESS,
+        Ok(()) => 0,
         Err(error) => {
             progress::print_above(&harmless(&format!("error: {error:#}")));
-            ExitCode::from(exit_code(&error))
+            exit_code(&error)
         }
     }
 }
 
-fn parse() -> Result<Command, clap::Error> {
-    let matches = Cli::command().try_get_matches()?;
+fn parse(words: Vec<OsString>) -> Result<Command, clap::Error> {
+    let matches = Cli::command().try_get_matches_from(words)?;
     let mut command = Cli::from_arg_matches(&matches)?.command;
     let genotypes = match &mut command {
         Command::Fit(args) => &mut args.options.genotypes,

@@ -7,7 +7,7 @@ use clap::Args;
 
 use super::log;
 use crate::error::{Error, Result};
-use crate::study::refuse_to_replace;
+use crate::study::{check_output, refuse_to_replace};
 
 #[derive(Args)]
 #[command(next_help_heading = "Output")]
@@ -29,17 +29,7 @@ impl OutputArgs {
     /// Starts the log, and refuses before any work a file that could not be written after it.
     pub(super) fn begin(&self) -> Result<&Path> {
         log::install(self.quiet);
-        let out = &*self.out;
-        let folder = out.parent().filter(|folder| !folder.as_os_str().is_empty());
-        if out.exists() && !out.is_file() {
-            Err(Error::file(out, "this is not a regular file; give --out the name of one"))
-        } else if out.exists() && !self.force {
-            Err(Error::file(out, "the file exists; choose another --out, or add --force"))
-        } else if let Some(folder) = folder.filter(|folder| !folder.is_dir()) {
-            Err(Error::file(folder, "there is no such folder; create it, or choose another --out"))
-        } else {
-            Ok(out)
-        }
+        check_output(&self.out, self.force).map(|()| &*self.out)
     }
 
     /// Refuses, even with `--force`, to replace a file that the command reads.
@@ -50,7 +40,8 @@ impl OutputArgs {
 
 /// A reader that has seen enough, as `head` has, is no failure.
 pub(super) fn to_stdout(bytes: &[u8]) -> Result<()> {
-    match std::io::stdout().write_all(bytes) {
+    let mut out = std::io::stdout();
+    match out.write_all(bytes).and_then(|()| out.flush()) {
         Err(error) if error.kind() == std::io::ErrorKind::BrokenPipe => Ok(()),
         outcome => outcome.map_err(Error::io("standard output".as_ref())),
     }

@@ -12,15 +12,13 @@ use signal_hook::{flag, low_level};
 
 use crate::error::{Error, Result};
 use crate::formats::atomic::PARTIAL_PREFIX;
+use crate::machine::STACK_BYTES;
 
 /// `EX_TEMPFAIL`: the same command with `--resume` carries on.
 pub(super) const EXIT_INTERRUPTED: u8 = 75;
 
 /// How often the main thread looks for a signal.
 const POLL: Duration = Duration::from_millis(50);
-
-/// As much as the main thread has, whose work the other takes over.
-const STACK_BYTES: usize = 8 << 20;
 
 pub(super) struct Signals {
     /// Set once a signal has asked the command to stop.

@@ -2,7 +2,6 @@
 
 use std::borrow::Cow;
 use std::collections::HashSet;
-use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
@@ -16,7 +15,7 @@ use super::roster::Roster;
 use super::sheet::{Catalog, Sheet};
 use super::traits::TraitCoding;
 use crate::error::{Error, Result};
-use crate::formats::table::Shown;
+use crate::formats::table::{Shown, TableSource};
 use crate::path::Covariates;
 use crate::sources::Genotypes;
 
@@ -291,7 +290,7 @@ impl Categories {
 /// Another cohort's covariates, coded as the fit's were. NaN marks a sample that lacks a value or
 /// has a level that the fit did not see.
 pub(crate) fn covariates_for(
-    path: &Path,
+    path: &TableSource,
     coding: &CovariateCoding,
     genotypes: &Genotypes,
     id_name: Option<&str>,

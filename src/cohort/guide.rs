@@ -8,6 +8,7 @@ use super::gwas::for_each_association;
 use super::variant_index::{Candidate, VariantIndex};
 use super::variants::first_ids;
 use crate::error::{Error, Result};
+use crate::formats::table::TableSource;
 use crate::matrix::Matrix;
 use crate::sources::Genotypes;
 
@@ -56,7 +57,7 @@ impl Finding {
 /// A slope for every column of the matrix, from the GWAS results at `path`. It is 0 where the study
 /// has none, and outside `columns`. The memory does not grow with the file.
 pub(super) fn read_slopes(
-    path: &Path,
+    path: &TableSource,
     genotypes: &Genotypes,
     columns: Option<&[usize]>,
 ) -> Result<Vec<f64>> {

@@ -6,7 +6,7 @@ use super::accounting::listed;
 use super::field::is_missing_word;
 use crate::error::{Error, Result};
 use crate::formats::ids::Variant;
-use crate::formats::table::{Cells, Numbers, Shown, Table};
+use crate::formats::table::{Cells, Numbers, Shown, Table, TableSource};
 
 const EFFECT_ALLELE_NAMES: [&str; 4] = ["effect_allele", "A1", "EA", "ALLELE1"];
 const OTHER_ALLELE_NAMES: [&str; 6] = ["other_allele", "OMITTED", "ALLELE0", "A2", "NEA", "OA"];
@@ -46,7 +46,7 @@ pub(super) struct Association<'a> {
 
 /// Streams the results at `path`, a row at a time.
 pub(super) fn for_each_association(
-    path: &Path,
+    path: &TableSource,
     mut visit: impl FnMut(Association) -> Result<()>,
 ) -> Result<()> {
     let table = Table::open(path, &[&EFFECT_ALLELE_NAMES[..], &["BETA"], &ID_NAMES].concat())?;

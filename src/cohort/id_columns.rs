@@ -7,7 +7,7 @@ use super::accounting::listed;
 use super::field::is_missing_word;
 use super::roster::Roster;
 use crate::error::{Error, Result};
-use crate::formats::table::{Preview, Shown, Table};
+use crate::formats::table::{Preview, Shown, Table, TableSource};
 
 /// The names that leave no doubt that a column holds individual IDs, the surest first.
 const IID_NAMES: [&str; 6] = ["IID", "eid", "f.eid", "participant.eid", "X.IID", "ID_2"];
@@ -69,7 +69,7 @@ impl IdColumns {
 }
 
 /// Opens a table of samples. Its ID columns are found if it has a header.
-pub(super) fn open(path: &Path, roster: &Roster) -> Result<(Table, Option<IdColumns>)> {
+pub(super) fn open(path: &TableSource, roster: &Roster) -> Result<(Table, Option<IdColumns>)> {
     let id_name = roster.id_name.map(|name| name.trim_start_matches('#').trim());
     // A number is no key to a header, since any row may hold it.
     let id_number = id_name.and_then(|name| name.parse::<usize>().ok());

@@ -1,7 +1,6 @@
 //! Bounds on the variants' coefficients.
 
 use std::collections::HashMap;
-use std::path::{Path, PathBuf};
 
 use super::accounting::counted;
 use super::alleles::{Agreement, lacks_an_allele};
@@ -11,7 +10,7 @@ use super::variant_index::VariantIndex;
 use super::variants::ID_NAMES;
 use crate::error::{Error, Result};
 use crate::formats::ids::Variant;
-use crate::formats::table::{Numbers, Shown, Table};
+use crate::formats::table::{Numbers, Shown, Table, TableSource};
 use crate::matrix::Matrix;
 use crate::sources::Genotypes;
 
@@ -22,7 +21,7 @@ const UPPER_NAMES: [&str; 4] = ["upper", "upper_limit", "upper.limits", "max"];
 /// The limits as the user gave them.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct LimitRequest {
-    pub(crate) file: Option<PathBuf>,
+    pub(crate) file: Option<TableSource>,
     /// For the variants that the file does not list.
     pub(crate) lower: Option<f64>,
     pub(crate) upper: Option<f64>,
@@ -59,7 +58,7 @@ impl LimitRequest {
     }
 }
 
-fn read_file(path: &Path, genotypes: &Genotypes, limits: &mut [(f64, f64)]) -> Result<()> {
+fn read_file(path: &TableSource, genotypes: &Genotypes, limits: &mut [(f64, f64)]) -> Result<()> {
     let (table, columns) = open(path)?;
     let index = VariantIndex::new(genotypes, None);
     let (mut numbers, mut may_be_header) = (table.numbers(), table.names().is_none());
@@ -122,7 +121,7 @@ fn read_file(path: &Path, genotypes: &Genotypes, limits: &mut [(f64, f64)]) -> R
 }
 
 /// Opens the table, and says which columns are the ID, the allele and the two limits.
-fn open(path: &Path) -> Result<(Table, [usize; 4])> {
+fn open(path: &TableSource) -> Result<(Table, [usize; 4])> {
     let table = Table::open(path, &[&ID_NAMES[..], &LOWER_NAMES, &UPPER_NAMES].concat())?;
     let by_name = [&ID_NAMES[..], &ALLELE_NAMES, &LOWER_NAMES, &UPPER_NAMES].map(|n| table.find(n));
     let named: Vec<_> = table.named_columns().collect();

@@ -29,8 +29,6 @@ mod traits;
 mod variant_index;
 mod variants;
 
-use std::path::PathBuf;
-
 use self::accounting::Sieve;
 pub(crate) use self::accounting::{Accounting, Tally};
 use self::checks::Training;
@@ -51,7 +49,7 @@ pub(crate) use self::traits::{TraitCoding, responses_for};
 pub(crate) use self::variants::VariantFilter;
 use crate::error::{Error, Result};
 use crate::family::{Family, Response};
-use crate::formats::table::Shown;
+use crate::formats::table::{Shown, TableSource};
 use crate::path::{Covariates, Role};
 use crate::sources::Genotypes;
 
@@ -141,10 +139,10 @@ pub(crate) fn load(request: &Request, genotypes: &Genotypes) -> Result<Cohort> {
 
     let (columns, variants) = request.variants.apply(genotypes)?;
     let groups = request.groups.as_ref().map(|path| Groups::read(path, genotypes)).transpose()?;
-    let factors = |path: &PathBuf| penalties::read_factors(path, genotypes, groups.as_ref());
+    let factors = |path: &TableSource| penalties::read_factors(path, genotypes, groups.as_ref());
     let penalty_factors = request.penalty_factors.as_ref().map(factors).transpose()?;
     let limits = request.limits.read(genotypes)?;
-    let slopes = |path: &PathBuf| guide::read_slopes(path, genotypes, columns.as_deref());
+    let slopes = |path: &TableSource| guide::read_slopes(path, genotypes, columns.as_deref());
     let guide = request.guide.as_ref().map(slopes).transpose()?;
     if guide.is_some() && (cross_validates || roles.is_some()) {
         tracing::warn!(
@@ -181,9 +179,9 @@ impl Tables {
     /// Checks every name and limit against the headers before it reads on. A table that has both
     /// traits and covariates is read once, so it may be a pipe.
     fn read(request: &Request, roster: &Roster) -> Result<Self> {
-        let catalog = Catalog::of_traits(request.pheno.as_deref(), roster)?;
+        let catalog = Catalog::of_traits(request.pheno.as_ref(), roster)?;
         let is_apart = request.covar != request.pheno || catalog.lacks_header();
-        let covar = request.covar.as_deref().filter(|_| is_apart);
+        let covar = request.covar.as_ref().filter(|_| is_apart);
         let covar = covar.map(|path| Catalog::open(path, "COVAR", roster)).transpose()?;
         if let Some(name) = roster.unfound_id_name() {
             return Err(Error::Usage(format!(

@@ -6,7 +6,7 @@ use std::path::Path;
 use super::accounting::counted;
 use super::field::is_missing_word;
 use super::variants::{ID_NAMES, first_ids};
-use crate::formats::table::{Shown, Table};
+use crate::formats::table::{Shown, Table, TableSource};
 use crate::{Error, Genotypes, Matrix, Result};
 
 /// The variants' groups.
@@ -19,7 +19,7 @@ pub(super) struct Groups {
 }
 
 impl Groups {
-    pub(super) fn read(path: &Path, genotypes: &Genotypes) -> Result<Self> {
+    pub(super) fn read(path: &TableSource, genotypes: &Genotypes) -> Result<Self> {
         let mut group_of: HashMap<String, (String, u64)> = HashMap::new();
         let (table, columns) = open_pairs(path, &["group", "gene", "set"])?;
         table.for_each_row(&columns, |cells| {
@@ -65,7 +65,7 @@ impl Groups {
 
 /// A factor for each group or, without groups, for each column. One that is not listed is 1.
 pub(super) fn read_factors(
-    path: &Path,
+    path: &TableSource,
     genotypes: &Genotypes,
     groups: Option<&Groups>,
 ) -> Result<Vec<f64>> {
@@ -99,7 +99,10 @@ pub(super) fn read_factors(
 }
 
 /// Each name's factor and line.
-fn read_factor_rows(path: &Path, genotypes: &Genotypes) -> Result<HashMap<String, (f64, u64)>> {
+fn read_factor_rows(
+    path: &TableSource,
+    genotypes: &Genotypes,
+) -> Result<HashMap<String, (f64, u64)>> {
     let (table, columns) = open_pairs(path, &["factor", "penalty_factor", "penalty", "weight"])?;
     let (mut listed, mut numbers) = (HashMap::new(), table.numbers());
     let mut may_be_header = table.names().is_none();
@@ -138,7 +141,7 @@ pub(super) fn is_heading(cell: &str, number: Option<f64>) -> bool {
 }
 
 /// Opens a table of IDs and values, and says which two columns they are.
-fn open_pairs(path: &Path, value_names: &[&str]) -> Result<(Table, [usize; 2])> {
+fn open_pairs(path: &TableSource, value_names: &[&str]) -> Result<(Table, [usize; 2])> {
     let table = Table::open(path, &ID_NAMES)?;
     let named: Vec<_> = table.named_columns().collect();
     let columns = match (table.find(&ID_NAMES), table.find(value_names), &named[..]) {
@@ -169,7 +172,7 @@ pub(super) fn no_match(path: &Path, genotypes: &Genotypes) -> Error {
 
 /// Reads a file with one number a line, and perhaps a header.
 pub(crate) fn read_numbers(path: &Path) -> Result<Vec<f64>> {
-    let table = Table::open(path, &[])?;
+    let table = Table::open(&path.into(), &[])?;
     let named: Vec<_> = table.named_columns().collect();
     if named.len() != 1 {
         let message = format!(

@@ -1,11 +1,10 @@
 //! What a fit asks of its tables.
 
-use std::path::PathBuf;
-
 use super::limits::LimitRequest;
 use super::samples::SampleFilter;
 use super::variants::VariantFilter;
 use crate::family::{Family, Ties};
+use crate::formats::table::TableSource;
 
 /// The tables of a fit, and the columns to take from them.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -13,7 +12,7 @@ pub(crate) struct Request {
     pub(crate) samples: SampleFilter,
     pub(crate) variants: VariantFilter,
     /// Without it, the traits are those of the `.fam` or `.psam`.
-    pub(crate) pheno: Option<PathBuf>,
+    pub(crate) pheno: Option<TableSource>,
     pub(crate) pheno_names: Vec<String>,
     /// For Cox: one for all traits, or one for each.
     pub(crate) event_names: Vec<String>,
@@ -26,7 +25,7 @@ pub(crate) struct Request {
     /// The labels of a case or an event, in the traits that have one of them.
     pub(crate) case_values: Vec<String>,
     /// Without it, `covar_names` are columns of the phenotype table.
-    pub(crate) covar: Option<PathBuf>,
+    pub(crate) covar: Option<TableSource>,
     pub(crate) covar_names: Vec<String>,
     pub(crate) categorical: Vec<String>,
     /// `None` lets each trait's values decide.
@@ -36,9 +35,9 @@ pub(crate) struct Request {
     pub(crate) fold_name: Option<String>,
     /// Whether folds are drawn at random. Like given ones, they train on the samples marked val.
     pub(crate) random_folds: bool,
-    pub(crate) groups: Option<PathBuf>,
-    pub(crate) penalty_factors: Option<PathBuf>,
+    pub(crate) groups: Option<TableSource>,
+    pub(crate) penalty_factors: Option<TableSource>,
     pub(crate) limits: LimitRequest,
     /// The results of another study.
-    pub(crate) guide: Option<PathBuf>,
+    pub(crate) guide: Option<TableSource>,
 }

@@ -1,19 +1,18 @@
 //! Which samples remain after the lists of samples.
 
-use std::path::{Path, PathBuf};
-
 use super::accounting::Sieve;
 use super::id_columns::{self, IdColumns};
 use super::roster::{Join, Roster};
 use crate::error::Result;
+use crate::formats::table::TableSource;
 use crate::matrix::Matrix;
 use crate::sources::Genotypes;
 
 /// Files that list samples by ID.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct SampleFilter {
-    pub(crate) keep: Vec<PathBuf>,
-    pub(crate) remove: Vec<PathBuf>,
+    pub(crate) keep: Vec<TableSource>,
+    pub(crate) remove: Vec<TableSource>,
     /// The ID column of these and all other tables of samples, where they have it.
     pub(crate) id_name: Option<String>,
 }
@@ -32,7 +31,7 @@ impl SampleFilter {
 
     pub(super) fn sieve(&self, roster: &Roster) -> Result<Sieve> {
         let mut sieve = Sieve::new(vec![true; roster.len()]);
-        let read = |paths: &[PathBuf], must_match| -> Result<Vec<_>> {
+        let read = |paths: &[TableSource], must_match| -> Result<Vec<_>> {
             paths.iter().map(|path| listed_in(path, roster, must_match)).collect()
         };
         let (keep, remove) = (read(&self.keep, true)?, read(&self.remove, false)?);
@@ -43,7 +42,7 @@ impl SampleFilter {
 }
 
 /// Whether each sample is named in a `--keep` or `--remove` file, which may repeat itself.
-fn listed_in(path: &Path, roster: &Roster, must_match: bool) -> Result<Vec<bool>> {
+fn listed_in(path: &TableSource, roster: &Roster, must_match: bool) -> Result<Vec<bool>> {
     let (table, ids) = id_columns::open(path, roster)?;
     let ids = ids.or_else(|| IdColumns::leading(0..table.width()));
     let mut join = Join::new(roster, path, ids.as_ref().is_some_and(|ids| ids.fid.is_some()));

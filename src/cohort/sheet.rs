@@ -10,7 +10,7 @@ use super::id_columns::{self, IdColumns};
 use super::names::{Names, Unmatched};
 use super::roster::{Join, Roster};
 use crate::error::{Error, Result};
-use crate::formats::table::{Numbers, Shown, Table};
+use crate::formats::table::{Numbers, Shown, Table, TableSource};
 
 /// Columns of a `.psam` that identify people and are no data.
 const PEDIGREE_NAMES: [&str; 3] = ["PAT", "MAT", "SID"];
@@ -32,7 +32,7 @@ enum Source<'a> {
 
 impl<'a> Catalog<'a> {
     /// Opens a table. If it has no header, its columns are named `stem` and a number from 1.
-    pub(super) fn open(path: &'a Path, stem: &str, roster: &Roster) -> Result<Self> {
+    pub(super) fn open(path: &'a TableSource, stem: &str, roster: &Roster) -> Result<Self> {
         let (table, ids) = id_columns::open(path, roster)?;
         let Some(last) = table.width().checked_sub(1) else {
             return Err(Error::file(path, "the file is empty"));
@@ -54,7 +54,7 @@ impl<'a> Catalog<'a> {
     }
 
     /// The phenotype file or, without one, the traits that came with the genotypes.
-    pub(super) fn of_traits(path: Option<&'a Path>, roster: &Roster<'a>) -> Result<Self> {
+    pub(super) fn of_traits(path: Option<&'a TableSource>, roster: &Roster<'a>) -> Result<Self> {
         let genotypes = roster.genotypes;
         let traits = genotypes.sample_traits();
         match (path, genotypes.sample_file()) {

@@ -1,7 +1,5 @@
 //! From the columns of a phenotype table to a response.
 
-use std::path::Path;
-
 use serde::{Deserialize, Serialize};
 
 use super::accounting::{Sieve, Tally, listed};
@@ -13,7 +11,7 @@ use super::roster::Roster;
 use super::sheet::{Catalog, Sheet};
 use crate::error::{Error, Result};
 use crate::family::{Family, Response, Survival, Ties};
-use crate::formats::table::Shown;
+use crate::formats::table::{Shown, TableSource};
 use crate::sources::Genotypes;
 
 /// The most classes that a multinomial trait may have.
@@ -243,7 +241,7 @@ fn incomplete(what: &str) -> Error {
 /// Another cohort's values of fitted traits among its `kept` samples, from `path` or else from the
 /// `.fam` or `.psam`. A trait that cannot be read does not stop the others.
 pub(crate) fn responses_for(
-    path: Option<&Path>,
+    path: Option<&TableSource>,
     codings: &[&TraitCoding],
     genotypes: &Genotypes,
     kept: &[bool],

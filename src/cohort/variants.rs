@@ -1,13 +1,12 @@
 //! Which columns of the matrix remain after the lists of variants and the region.
 
 use std::collections::HashSet;
-use std::path::PathBuf;
 
 use rayon::prelude::*;
 
 use super::accounting::{Tally, counted, listed};
 use super::region::Region;
-use crate::formats::table::Table;
+use crate::formats::table::{Table, TableSource};
 use crate::{Error, Genotypes, Matrix, Result};
 
 /// The names that a column of variant IDs goes by, the surest first.
@@ -17,8 +16,8 @@ pub(super) const ID_NAMES: [&str; 8] =
 /// Files that list variants by ID, and the part of the genome to use.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct VariantFilter {
-    pub(crate) extract: Vec<PathBuf>,
-    pub(crate) exclude: Vec<PathBuf>,
+    pub(crate) extract: Vec<TableSource>,
+    pub(crate) exclude: Vec<TableSource>,
     pub(crate) region: Region,
 }
 
@@ -71,7 +70,7 @@ pub(super) fn first_ids(genotypes: &Genotypes) -> String {
     listed((0..genotypes.columns().min(3)).map(|column| genotypes.variant(column).id))
 }
 
-fn read_ids(paths: &[PathBuf]) -> Result<HashSet<Box<str>>> {
+fn read_ids(paths: &[TableSource]) -> Result<HashSet<Box<str>>> {
     let mut ids = HashSet::new();
     for path in paths {
         Table::open(path, &ID_NAMES)?.for_each_entry(&ID_NAMES, |id| {

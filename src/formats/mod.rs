@@ -1,5 +1,6 @@
 //! File formats: bytes to values.
 
+pub(crate) mod arrow;
 pub(crate) mod atomic;
 pub(crate) mod bed;
 pub(crate) mod bim;

@@ -20,6 +20,9 @@ const MEMORY_PERCENT: u64 = 80;
 /// Stands for the physical memory where the system does not tell.
 const ASSUMED_MEMORY: u64 = 4 << 30;
 
+/// The stack of a thread that takes over the main thread's work: as much as that has.
+pub(crate) const STACK_BYTES: usize = 8 << 20;
+
 /// An amount of a resource, and where it came from.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Grant<T> {

@@ -37,7 +37,7 @@ pub(crate) fn on_threads<R: Send>(
         .install(work)
 }
 
-/// For a command: lets the allocator reuse the vectors that each sweep frees, where it would unmap
+/// For a front end: lets the allocator reuse the vectors that each sweep frees, where it would unmap
 /// them and fault them in again, while each thread keeps little of its `share` of the budget in hand.
 pub(crate) fn tune_allocator(share: u64) {
     let keep = (share / 32).clamp(1 << 18, 32 << 20) as i32;

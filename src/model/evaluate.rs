@@ -6,10 +6,11 @@ use crate::family::{Accuracy, Family, Response};
 use crate::path::{Covariates, Path, Step};
 
 /// One figure of accuracy.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize)]
 #[non_exhaustive]
 pub struct Measure {
     /// The trait's name.
+    #[serde(rename = "trait")]
     pub name: String,
     /// What was compared with the trait: `prediction`, `covariates` or `score`.
     pub predictor: &'static str,

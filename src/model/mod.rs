@@ -1,13 +1,13 @@
 //! The fitted model on disk: save, load, predict and export.
 
 mod checksum;
-mod coefficients;
+pub(crate) mod coefficients;
 mod evaluate;
 mod export;
 pub(crate) mod folder;
 mod manifest;
 mod matching;
-mod path_table;
+pub(crate) mod path_table;
 mod predict;
 mod provenance;
 mod run;

@@ -17,38 +17,53 @@ const VALIDATION: [(&str, Cell); 6] = [
     ("val_accuracy", |step| step.validation?.accuracy),
 ];
 
-pub(super) fn write(paths: &[Path], out: impl Write) -> io::Result<()> {
+/// One column of the table.
+pub(crate) enum Cells<'a> {
+    Names(Vec<&'a str>),
+    Counts(Vec<Option<usize>>),
+    /// NaN is missing.
+    Numbers(Vec<f64>),
+}
+
+/// The table's headings and columns.
+pub(crate) fn columns(paths: &[Path]) -> Vec<(&'static str, Cells<'_>)> {
     let steps = || paths.iter().flat_map(|path| &path.steps);
-    let clusters = steps().any(|step| step.clusters.is_some());
-    let refit = steps().any(|step| step.refit);
-    let validation: Vec<_> =
-        VALIDATION.iter().filter(|(_, cell)| steps().any(|step| cell(step).is_some())).collect();
-
-    let mut table = tsv::writer(out);
-    let mut header = vec!["trait", "step", "lambda", "nonzero", "deviance_ratio", "kkt"];
-    header.extend(clusters.then_some("clusters"));
-    header.extend(validation.iter().map(|(name, _)| name));
-    header.extend(refit.then_some("refit"));
-    table.write_record(header)?;
-
-    for path in paths {
-        for (index, step) in path.steps.iter().enumerate() {
-            let mut row = vec![
-                tsv::name(&path.name),
-                (index + 1).to_string(),
-                tsv::number(step.lambda),
-                step.nonzero().to_string(),
-                tsv::number(step.deviance_ratio),
-                tsv::number(step.kkt),
-            ];
-            if clusters {
-                row.push(step.clusters.map_or(tsv::MISSING.into(), |count| count.to_string()));
-            }
-            let values = validation.iter().map(|(_, cell)| cell(step).unwrap_or(f64::NAN));
-            row.extend(values.map(tsv::number));
-            row.extend(refit.then(|| u8::from(step.refit).to_string()));
-            table.write_record(row)?;
+    let counts = |cell: fn(&Step) -> Option<usize>| Cells::Counts(steps().map(cell).collect());
+    let numbers =
+        |cell: Cell| Cells::Numbers(steps().map(|step| cell(step).unwrap_or(f64::NAN)).collect());
+    let names = paths.iter().flat_map(|path| path.steps.iter().map(|_| path.name.as_str()));
+    let numbering = paths.iter().flat_map(|path| (1..=path.steps.len()).map(Some));
+    let mut columns = vec![
+        ("trait", Cells::Names(names.collect())),
+        ("step", Cells::Counts(numbering.collect())),
+        ("lambda", numbers(|step| Some(step.lambda))),
+        ("nonzero", counts(|step| Some(step.nonzero()))),
+        ("deviance_ratio", numbers(|step| Some(step.deviance_ratio))),
+        ("kkt", numbers(|step| Some(step.kkt))),
+    ];
+    if steps().any(|step| step.clusters.is_some()) {
+        columns.push(("clusters", counts(|step| step.clusters)));
+    }
+    for (name, cell) in VALIDATION {
+        if steps().any(|step| cell(step).is_some()) {
+            columns.push((name, numbers(cell)));
         }
+    }
+    if steps().any(|step| step.refit) {
+        columns.push(("refit", counts(|step| Some(step.refit.into()))));
+    }
+    columns
+}
+
+pub(super) fn write(paths: &[Path], out: impl Write) -> io::Result<()> {
+    let (columns, mut table) = (columns(paths), tsv::writer(out));
+    table.write_record(columns.iter().map(|(name, _)| name))?;
+    for row in 0..paths.iter().map(|path| path.steps.len()).sum() {
+        table.write_record(columns.iter().map(|(_, cells)| match cells {
+            Cells::Names(names) => tsv::name(names[row]),
+            Cells::Counts(counts) => counts[row].map_or(tsv::MISSING.into(), |n| n.to_string()),
+            Cells::Numbers(numbers) => tsv::number(numbers[row]),
+        }))?;
     }
     table.flush()
 }

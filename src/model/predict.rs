@@ -3,9 +3,11 @@
 use rayon::prelude::*;
 
 use super::matching::{self, Matches};
-use super::{Model, Scores, choose_step};
-use crate::matrix::add_scaled;
-use crate::{Error, Genotypes, Matrix, Path, Result, Step};
+use super::{Coverage, Model, Scores, choose_step, validate};
+use crate::error::{Error, Result};
+use crate::matrix::{Matrix, add_scaled};
+use crate::path::{Effect, Path, Step};
+use crate::sources::Genotypes;
 
 /// The variants that one task sums. Fixed, so that any number of threads gives the same bits.
 const VARIANTS_PER_TASK: usize = 512;
@@ -13,7 +15,7 @@ const VARIANTS_PER_TASK: usize = 512;
 /// The genotypes that one task holds at a time.
 const BYTES_PER_READ: usize = 4 << 20;
 
-/// The options of [`Model::predict`].
+/// The options of [`Model::predict`] and [`Path::predict`].
 #[derive(Clone, Debug)]
 pub struct Scoring {
     pub(crate) name: Option<String>,
@@ -110,6 +112,46 @@ impl Model {
     }
 }
 
+impl Path {
+    /// The score of each row of `matrix`, which must have the columns that were fitted, in their
+    /// order. A missing value takes its column's training mean.
+    ///
+    /// [`Scores::prediction`] adds the intercept and the covariates. To match variants by name and
+    /// allele in place of their order, use [`Model::predict`].
+    pub fn predict(&self, matrix: &dyn Matrix, options: &Scoring) -> Result<Scores> {
+        let name = &self.name;
+        validate(std::slice::from_ref(self)).map_err(Error::Usage)?;
+        if let Some(other) = options.name.as_ref().filter(|&other| other != name) {
+            return Err(Error::Usage(format!("the path has no trait {other}; it has {name}")));
+        }
+        let (number, step) = choose_step(self, options.step)?;
+        let used = step.effects.last().map_or(0, |effect| effect.column as usize + 1);
+        let (needed, given) = (used.max(self.columns.offered), matrix.columns());
+        if given < needed {
+            return Err(Error::Data(format!(
+                "the matrix has {given} columns, and {name} was fitted to at least {needed}; give \
+                 the same columns in the same order"
+            )));
+        }
+
+        let term = |&Effect { column, response, beta, mean, .. }: &Effect| Term {
+            column: column as usize,
+            output: response as usize,
+            beta,
+            mean,
+        };
+        let terms = step.effects.iter().map(term).collect();
+        let plan = Plan { terms, constants: vec![0.0; self.responses.len().max(1)] };
+        let variants = step.nonzero();
+        let whole =
+            Coverage { variants, found: variants, weight_found: 1.0, ..Coverage::default() };
+        let mut scores = Scores::empty(self, number, step, whole);
+        scores.values = plan.sum(matrix, &|| Ok(()))?.concat();
+        matrix.check_unchanged()?;
+        Ok(scores)
+    }
+}
+
 /// One effect, in terms of the allele that the cohort counts.
 struct Term {
     column: usize,
@@ -153,7 +195,7 @@ impl Plan {
 
     fn sum(
         mut self,
-        cohort: &impl Matrix,
+        cohort: &dyn Matrix,
         may_go_on: &dyn Fn() -> Result<()>,
     ) -> Result<Vec<Vec<f64>>> {
         self.terms.sort_by_key(|term| term.column);
@@ -177,14 +219,20 @@ impl Plan {
 fn partial_sums(
     variants: &[&[Term]],
     outputs: usize,
-    cohort: &impl Matrix,
+    cohort: &dyn Matrix,
 ) -> Result<Vec<Vec<f64>>> {
     let mut sums = vec![vec![0.0; cohort.rows()]; outputs];
     let widest =
         variants.iter().map(|terms| cohort.column_bytes(terms[0].column)).fold(1, usize::max);
     for batch in variants.chunks((BYTES_PER_READ / widest).max(1)) {
         let indices: Vec<_> = batch.iter().map(|terms| terms[0].column).collect();
-        for (column, terms) in cohort.read(&indices)?.iter().zip(batch) {
+        let columns = cohort.read(&indices)?;
+        if columns.len() != indices.len() {
+            let (read, asked) = (columns.len(), indices.len());
+            return Err(Error::Data(format!("a matrix gave {read} columns for {asked} indices")));
+        }
+        for (column, terms) in columns.iter().zip(batch) {
+            column.check(terms[0].column, cohort.rows())?;
             for term in *terms {
                 add_scaled(column, term.mean, term.beta, &mut sums[term.output]);
             }

@@ -103,15 +103,15 @@ impl<'a> Run<'a> {
         let checkpoint = Checkpoint { path: folder.checkpoint(), identity };
         let mut earlier_warnings = Vec::new();
         if *resume {
-            if let Some(finished) = folder.result_of(&checkpoint)? {
+            if let Some((model, run)) = folder.result_of(&checkpoint)? {
                 if !folder.has_more_to_do(&checkpoint, inputs.options.memory.unwrap_or(0))? {
                     let dir = dir.display();
                     tracing::info!(
                         "{dir} holds the finished result of this fit; there is nothing to do."
                     );
-                    return Ok(finished);
+                    return Ok(Fitted { model, run, log: folder.log(), was_finished: true });
                 }
-                earlier_warnings = finished.model.provenance.warnings;
+                earlier_warnings = model.provenance.warnings;
             }
             earlier_warnings.extend(folder.unfinished_warnings()?);
         } else if checkpoint.path.exists() {

@@ -2,8 +2,9 @@
 
 use std::path::Path;
 
-use super::folder::Folder;
+use super::folder::{Folder, read_log};
 use crate::error::Result;
+use crate::model::folder::load_result;
 use crate::model::{Model, RunRecord};
 use crate::report;
 
@@ -18,6 +19,12 @@ pub struct Fitted {
 }
 
 impl Fitted {
+    /// Reads the folder of a finished fit, and checks that each of its files is whole.
+    pub fn load(dir: impl AsRef<Path>) -> Result<Self> {
+        let (model, run) = load_result(dir.as_ref())?;
+        Ok(Self { model, run, log: read_log(dir.as_ref()), was_finished: true })
+    }
+
     /// The paths of all traits, ready to score or to export.
     pub fn model(&self) -> &Model {
         &self.model
@@ -35,9 +42,17 @@ impl Fitted {
 
     /// Writes the folder that `riata fit` writes. One that holds a result or a checkpoint is refused.
     pub fn save(&self, dir: impl AsRef<Path>) -> Result<()> {
-        let folder = Folder::lock(dir.as_ref())?;
-        folder.refuse_earlier_work()?;
+        self.save_over(dir.as_ref(), false)
+    }
+
+    pub(crate) fn save_over(&self, dir: &Path, force: bool) -> Result<()> {
+        let folder = Folder::lock(dir)?;
+        if !force {
+            folder.refuse_earlier_work()?;
+        }
         folder.replace_result(&self.model, || self.run.clone())?;
-        folder.write_log(&self.log)
+        folder.write_log(&self.log)?;
+        folder.remove_checkpoint()?;
+        folder.remove_warnings()
     }
 }

@@ -5,7 +5,6 @@ use std::io::ErrorKind;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use super::fitted::Fitted;
 use super::identity;
 use super::warnings::WarningsFile;
 use crate::error::{Error, Result};
@@ -93,12 +92,12 @@ impl Folder {
 
     /// The finished result of the fit that `checkpoint` is for, once all its files are found whole.
     /// That of another fit is an error.
-    pub(super) fn result_of(&self, checkpoint: &Checkpoint) -> Result<Option<Fitted>> {
+    pub(super) fn result_of(&self, checkpoint: &Checkpoint) -> Result<Option<(Model, RunRecord)>> {
         if !self.dir.join(MODEL_FILE).exists() {
             return Ok(None);
         }
         let finished = self.load().and_then(|finished| {
-            match checkpoint.changes_since(&identity::entries(&finished.model.provenance.options)) {
+            match checkpoint.changes_since(&identity::entries(&finished.0.provenance.options)) {
                 None => Ok(finished),
                 Some(changes) => {
                     let message = format!("it holds the result of another fit: {changes}");
@@ -113,15 +112,14 @@ impl Folder {
         }
     }
 
-    fn load(&self) -> Result<Fitted> {
-        let (model, run) = folder::load_result(&self.dir).map_err(|error| {
+    fn load(&self) -> Result<(Model, RunRecord)> {
+        folder::load_result(&self.dir).map_err(|error| {
             let message = format!(
                 "its result cannot be used ({error:#}); restore the file, or start afresh with \
                  --force in place of --resume"
             );
             Error::file(&self.dir, message)
-        })?;
-        Ok(Fitted { model, run, log: self.log(), was_finished: true })
+        })
     }
 
     /// Whether the checkpoint leads further than the finished result: a later run was stopped, or
@@ -181,7 +179,7 @@ impl Folder {
 
     /// The log of the runs so far.
     pub(super) fn log(&self) -> String {
-        String::from_utf8_lossy(&fs::read(self.dir.join(LOG_FILE)).unwrap_or_default()).into_owned()
+        read_log(&self.dir)
     }
 
     pub(super) fn write_log(&self, log: &str) -> Result<()> {
@@ -197,6 +195,10 @@ impl Drop for Folder {
             let _ = fs::remove_dir(&self.dir);
         }
     }
+}
+
+pub(super) fn read_log(dir: &Path) -> String {
+    String::from_utf8_lossy(&fs::read(dir.join(LOG_FILE)).unwrap_or_default()).into_owned()
 }
 
 fn remove(file: &Path) -> Result<()> {

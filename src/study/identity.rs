@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::os::unix::fs::{FileExt, MetadataExt};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use rayon::prelude::*;
 use serde_json::{Map, Value};
@@ -11,6 +11,7 @@ use super::options::FitOptions;
 use crate::cohort::Request;
 use crate::error::{Error, Result};
 use crate::formats::parquet::dataset::parts;
+use crate::formats::table::TableSource;
 use crate::formats::text::digest_of_pipe;
 use crate::model::folder::COEFFICIENTS_FILE;
 use crate::path::Identity;
@@ -64,9 +65,9 @@ pub(super) fn describe(
     ];
     options.extend(resolved.map(|(name, value)| (name.to_owned(), value)));
 
-    let one = |file: &Option<PathBuf>| file.iter().cloned().collect::<Vec<_>>();
+    let one = |table: &Option<TableSource>| Vec::from_iter(table.clone());
     let files = [
-        ("genotypes", genotypes.files()),
+        ("genotypes", genotypes.files().into_iter().map(TableSource::from).collect()),
         ("keep", request.samples.keep.clone()),
         ("remove", request.samples.remove.clone()),
         ("extract", request.variants.extract.clone()),
@@ -77,14 +78,14 @@ pub(super) fn describe(
         ("penalty_factors", one(&request.penalty_factors)),
         ("limits", one(&request.limits.file)),
         ("guide", one(&request.guide)),
-        ("slope_weights", one(&args.model.weights_file())),
+        ("slope_weights", one(&args.model.weights_file().map(TableSource::from))),
         (
             "adaptive_from",
-            one(&args.model.adaptive_from.as_ref().map(|dir| dir.join(COEFFICIENTS_FILE))),
+            one(&args.model.adaptive_from.as_ref().map(|dir| dir.join(COEFFICIENTS_FILE).into())),
         ),
     ];
     for (name, files) in files.into_iter().filter(|(_, files)| !files.is_empty()) {
-        let fingerprints = files.par_iter().map(|file| fingerprint(file));
+        let fingerprints = files.par_iter().map(fingerprint);
         options.insert(name.into(), fingerprints.collect::<Result<Vec<_>>>()?.into());
     }
     Ok(Value::Object(options))
@@ -117,7 +118,11 @@ pub(super) fn entries(options: &Value) -> Identity {
 }
 
 /// Leaves out the folder, so that inputs may be staged to another one for each requeue.
-fn fingerprint(path: &Path) -> Result<String> {
+fn fingerprint(path: &TableSource) -> Result<String> {
+    if let Some(batches) = &path.batches {
+        let (rows, checksum) = (batches.rows(), batches.checksum());
+        return Ok(format!("a table in memory ({rows} rows, checksum {checksum:08x})"));
+    }
     let metadata = path.metadata().map_err(Error::io(path))?;
     if metadata.is_file() {
         return fingerprint_file(path).map_err(Error::io(path));

@@ -31,14 +31,6 @@ impl Journal {
         Self { next, start: Instant::now(), kept: Arc::default() }
     }
 
-    /// Listens to this thread, and to the pools that it starts, while `work` runs.
-    pub(super) fn listen_during<T>(&self, work: impl FnOnce() -> T) -> T {
-        // While tracing knows of only one subscriber, a thread that has none can switch a line
-        // off for all threads by reaching it first.
-        let _second = Dispatch::new(NoSubscriber::new());
-        tracing::subscriber::with_default(self.clone(), work)
-    }
-
     /// Every line so far, each with its time in seconds.
     pub(super) fn transcript(&self) -> String {
         self.kept().transcript.clone()
@@ -68,6 +60,14 @@ impl Journal {
     }
 }
 
+/// Has `subscriber` hear this thread, and the pools that it starts, while `work` runs.
+pub(crate) fn listen_during<T>(subscriber: impl Into<Dispatch>, work: impl FnOnce() -> T) -> T {
+    // While tracing knows of only one subscriber, a thread that has none can switch a line off for
+    // all threads by reaching it first.
+    let _second = Dispatch::new(NoSubscriber::new());
+    tracing::dispatcher::with_default(&subscriber.into(), work)
+}
+
 /// An event as a line of a log.
 pub(crate) fn line(event: &Event) -> String {
     let level = match *event.metadata().level() {
@@ -78,7 +78,8 @@ pub(crate) fn line(event: &Event) -> String {
     format!("{level}{}", message(event))
 }
 
-fn message(event: &Event) -> String {
+/// What an event says, without characters that a terminal would obey.
+pub(crate) fn message(event: &Event) -> String {
     let mut message = String::new();
     event.record(&mut |field: &Field, value: &dyn Debug| {
         let _ = match field.name() {
@@ -89,22 +90,46 @@ fn message(event: &Event) -> String {
     harmless(&message)
 }
 
-impl Subscriber for Journal {
+/// A subscriber that has a function for the events that it wants, and takes no notice of spans.
+pub(crate) struct Listener {
+    wants: Box<dyn Fn(&Metadata) -> bool + Send + Sync>,
+    hear: Box<dyn Fn(&Event) + Send + Sync>,
+}
+
+impl Listener {
+    /// Has `hear` called with each event of this `level`, or a graver one.
+    pub(crate) fn new(level: Level, hear: impl Fn(&Event) + Send + Sync + 'static) -> Self {
+        Self { wants: Box::new(move |metadata| *metadata.level() <= level), hear: Box::new(hear) }
+    }
+}
+
+impl From<Journal> for Dispatch {
+    fn from(journal: Journal) -> Self {
+        let next = journal.next.clone();
+        let wants = move |about: &Metadata| *about.level() <= Level::INFO || next.enabled(about);
+        let hear = move |event: &Event| {
+            if *event.metadata().level() <= Level::INFO {
+                journal.keep(event);
+            }
+            if journal.next.enabled(event.metadata()) {
+                journal.next.event(event);
+            }
+        };
+        Self::new(Listener { wants: Box::new(wants), hear: Box::new(hear) })
+    }
+}
+
+impl Subscriber for Listener {
     fn register_callsite(&self, _: &'static Metadata<'static>) -> Interest {
         Interest::sometimes()
     }
 
     fn enabled(&self, metadata: &Metadata) -> bool {
-        metadata.is_event() && (*metadata.level() <= Level::INFO || self.next.enabled(metadata))
+        metadata.is_event() && (self.wants)(metadata)
     }
 
     fn event(&self, event: &Event) {
-        if *event.metadata().level() <= Level::INFO {
-            self.keep(event);
-        }
-        if self.next.enabled(event.metadata()) {
-            self.next.event(event);
-        }
+        (self.hear)(event);
     }
 
     // Spans are never enabled.
@@ -125,8 +150,8 @@ mod tests {
     #[test]
     fn lines_are_kept_disarmed_and_passed_on() {
         let callers = Journal::new(Dispatch::none());
-        let journal = Journal::new(Dispatch::new(callers.clone()));
-        journal.listen_during(|| {
+        let journal = Journal::new(callers.clone().into());
+        listen_during(journal.clone(), || {
             tracing::info!("Trait {} is read.", "größe\u{1b}[2J\nwarning: forged");
             tracing::debug!("Too fine to keep.");
         });
@@ -143,7 +168,7 @@ mod tests {
     fn a_warning_is_heard_from_every_thread_of_a_pool() {
         let journal = Journal::new(Dispatch::none());
         let warn = || Ok(rayon::broadcast(|thread| tracing::warn!("From {}.", thread.index())));
-        journal.listen_during(|| machine::on_threads(Some(3), warn)).unwrap();
+        listen_during(journal.clone(), || machine::on_threads(Some(3), warn)).unwrap();
         let mut warnings = journal.warnings();
         warnings.sort();
         assert_eq!(warnings, ["From 0.", "From 1.", "From 2."]);

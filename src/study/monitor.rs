@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::journal::Journal;
+use super::journal::{Journal, listen_during};
 use crate::error::{Error, Result};
 use crate::machine;
 use crate::path::Step;
@@ -38,7 +38,7 @@ pub enum Event<'a> {
 #[must_use]
 pub struct Monitor<'a> {
     observer: Option<&'a (dyn Fn(Event) + Sync)>,
-    pub(super) cancelled: Arc<AtomicBool>,
+    pub(crate) cancelled: Arc<AtomicBool>,
     pub(crate) process: Option<Process<'a>>,
 }
 
@@ -90,6 +90,6 @@ impl<'a> Monitor<'a> {
             return work(process.journal);
         }
         let journal = Journal::new(tracing::dispatcher::get_default(Clone::clone));
-        journal.listen_during(|| machine::on_threads(Some(threads), || work(&journal)))
+        listen_during(journal.clone(), || machine::on_threads(Some(threads), || work(&journal)))
     }
 }

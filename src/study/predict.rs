@@ -5,7 +5,8 @@ use std::path::Path;
 use super::monitor::Monitor;
 use super::options::PredictOptions;
 use super::options::machine::threads;
-use super::scored::{Scored, is_same_file};
+use super::output::is_same_file;
+use super::scored::Scored;
 use crate::cohort::{covariates_for, responses_for};
 use crate::error::{Error, Result};
 use crate::family::{Family, Response};
@@ -54,7 +55,7 @@ fn score(model: &Model, options: &PredictOptions, monitor: &Monitor) -> Result<S
     let samples = rows.iter().map(|&row| cohort.sample(row));
     let samples = samples.map(|sample| [sample.fid, sample.iid].map(String::from)).collect();
     let tables = options.covar.iter().chain(&options.pheno).chain(options.samples.files());
-    let inputs = tables.cloned().chain(cohort.files()).collect();
+    let inputs = tables.map(|table| table.to_path_buf()).chain(cohort.files()).collect();
     Ok(Scored { samples, columns, accuracy, inputs })
 }
 
@@ -78,7 +79,7 @@ impl PredictOptions {
             .collect();
         // As a table, a .fam would number its parents and sex among the traits.
         let is_fam = |fam: &Path| model.provenance.has_traits_of_fam() && is_same_file(fam, file);
-        let table = (!cohort.sample_file().is_some_and(is_fam)).then_some(&**file);
+        let table = (!cohort.sample_file().is_some_and(is_fam)).then_some(file);
         let (mut responses, mut errors) = (Vec::new(), Vec::new());
         for outcome in
             responses_for(table, &codings, cohort, kept, self.samples.id_name.as_deref())?

@@ -64,14 +64,14 @@ pub(super) fn of_run(
 mod tests {
     use super::*;
     use crate::model::tests::path;
-    use crate::study::journal::Journal;
+    use crate::study::journal::{Journal, listen_during};
 
     #[test]
     fn a_path_that_did_not_converge_is_a_warning() {
         let warnings = |stop_reason| {
             let path = Path { stop_reason, dropped_covariates: Vec::new(), ..path("y", &[&[]]) };
             let journal = Journal::new(tracing::Dispatch::none());
-            journal.listen_during(|| log_outcome(&path));
+            listen_during(journal.clone(), || log_outcome(&path));
             journal.warnings().concat()
         };
         assert!(warnings(StopReason::NoConvergence).contains("(no_convergence), after 1 step"));

@@ -2,6 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
+use arrow_array::RecordBatch;
+
+use super::output::refuse_to_replace;
+use crate::arrays::results;
 use crate::error::{Error, Result};
 use crate::model::{Measure, folder, tsv};
 
@@ -23,9 +27,7 @@ impl Scored {
     pub fn save(&self, file: impl AsRef<Path>) -> Result<()> {
         let file = file.as_ref();
         refuse_to_replace(file, self.inputs.iter().cloned())?;
-        if self.columns.iter().any(|(_, values)| values.len() != self.samples.len()) {
-            return Err(Error::Usage("each column needs a value for each sample".into()));
-        }
+        self.check_lengths()?;
         tsv::warn_of_formulas(file, self.samples.iter().flatten().map(String::as_str));
         folder::write(file, |out| {
             let mut table = tsv::writer(out);
@@ -44,20 +46,22 @@ impl Scored {
         tracing::info!("Wrote the scores of {} samples to {}.", self.samples.len(), file.display());
         Ok(())
     }
-}
 
-/// Fails if `out` is one of the `inputs`.
-pub(crate) fn refuse_to_replace(
-    out: &Path,
-    inputs: impl IntoIterator<Item = PathBuf>,
-) -> Result<()> {
-    if inputs.into_iter().any(|input| is_same_file(out, &input)) {
-        return Err(Error::file(out, "this is also an input; choose another --out"));
+    /// The table that [`save`](Self::save) writes, with nulls for the missing values.
+    pub fn to_batch(&self) -> Result<RecordBatch> {
+        self.check_lengths()?;
+        let ids = |part: usize| results::texts(self.samples.iter().map(|ids| ids[part].as_str()));
+        let mut columns = vec![("#FID".to_owned(), ids(0)), ("IID".to_owned(), ids(1))];
+        for (heading, values) in &self.columns {
+            columns.push((heading.clone(), results::numbers(values)));
+        }
+        Ok(results::batch(columns))
     }
-    Ok(())
-}
 
-/// Whether two names lead to one file that exists.
-pub(super) fn is_same_file(a: &Path, b: &Path) -> bool {
-    a.canonicalize().is_ok_and(|a| b.canonicalize().is_ok_and(|b| a == b))
+    fn check_lengths(&self) -> Result<()> {
+        if self.columns.iter().any(|(_, values)| values.len() != self.samples.len()) {
+            return Err(Error::Usage("each column needs a value for each sample".into()));
+        }
+        Ok(())
+    }
 }

@@ -5,7 +5,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// The modules from the bottom up. Each may use `error`, and those in the rows above its own.
-const LAYERS: [&[&str]; 12] = [
+const LAYERS: &[&[&str]] = &[
     &["linalg"],
     &["kernel", "formats", "machine", "family", "penalty"],
     &["matrix", "simulate"],
@@ -14,10 +14,11 @@ const LAYERS: [&[&str]; 12] = [
     &["path"],
     &["cohort"],
     &["model"],
-    &["report"],
+    &["report", "arrays"],
     &["precision"],
     &["study"],
     &["cli"],
+    &["python"],
 ];
 
 /// These do the arithmetic, and know nothing of files.
@@ -35,6 +36,9 @@ fn code(path: &Path) -> Vec<(PathBuf, String)> {
     if let Ok(entries) = fs::read_dir(path) {
         return entries.flat_map(|entry| code(&entry.unwrap().path())).collect();
     }
+    if path.extension().is_none_or(|extension| extension != "rs") {
+        return Vec::new();
+    }
     let text = fs::read_to_string(path).unwrap();
     let lines = text.lines().take_while(|&line| line != "mod tests {");
     let lines = lines.map(|line| line.split("//").next().unwrap());
@@ -50,7 +54,8 @@ fn modules_used(code: &str) -> BTreeSet<String> {
     let root = fs::read_to_string(source().join("lib.rs")).unwrap();
     let mut homes = HashMap::new();
     for export in root.split("\npub use ").skip(1) {
-        let (module, items) = export.split_once("::").unwrap();
+        // Other crates are exported whole.
+        let Some((module, items)) = export.split_once("::") else { continue };
         let items = items.split(';').next().unwrap().rsplit("::").next().unwrap();
         homes.extend(words(items).map(|item| (item, module)));
     }

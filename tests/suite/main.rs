@@ -1,5 +1,6 @@
 //! Integration tests: the real binary in a scratch folder, and the public library.
 
+mod arrays;
 mod assays;
 mod checkers;
 mod cluster;

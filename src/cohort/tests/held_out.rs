@@ -50,7 +50,8 @@ fn each_trait_predicts_only_the_levels_that_it_was_trained_on() {
     let unpredicted = |names: &str| {
         let cohort = study.load(&format!("--pheno @p --covar-name site --pheno-name {names}"));
         let Cohort { covariate_coding: coding, trait_coding, .. } = cohort.unwrap();
-        let design = covariates_for(&study.path("p"), &coding, &study.genotypes(), None).unwrap();
+        let design =
+            covariates_for(&study.path("p").into(), &coding, &study.genotypes(), None).unwrap();
         let samples = |of: &TraitCoding| {
             let design = coding.without(&design, &of.unseen_levels, "");
             (0..6).filter(|&i| design.columns.iter().all(|c| c[i].is_nan())).collect::<Vec<_>>()

@@ -10,6 +10,7 @@ mod values;
 mod variants;
 
 use std::fs;
+use std::path::PathBuf;
 
 use clap::Parser;
 use tempfile::TempDir;

@@ -2,21 +2,25 @@
 //!
 //! A table is streamed once, and only the columns that are asked for are looked at.
 
+mod batches;
 mod columnar;
 mod delimited;
 mod layout;
 mod number;
+mod source;
 mod split;
 #[cfg(test)]
 pub(crate) mod tests;
 
 use std::fmt;
 use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
+use self::batches::Batches;
 use self::columnar::Columnar;
 use self::delimited::Delimited;
 pub(crate) use self::number::Numbers;
+pub use self::source::TableSource;
 use self::split::Separator;
 use crate::error::Result;
 
@@ -39,17 +43,21 @@ pub(crate) struct Table {
 enum Body {
     Delimited(Delimited),
     Columnar(Columnar),
+    Batches(Batches),
 }
 
 impl Table {
-    /// Opens a text file, a Parquet file or a folder of them. A header is told from a title and from data by holding one
-    /// of `keys`, the names that the table's ID column may have.
-    pub(crate) fn open(path: &Path, keys: &[&str]) -> Result<Self> {
-        let body = match Columnar::open(path)? {
-            Some(file) => Body::Columnar(file),
-            None => Body::Delimited(Delimited::open(path, keys)?),
+    /// Opens a text file, a Parquet file, a folder of them, or a table in memory. A header is told
+    /// from a title and from data by holding one of `keys`, the names that the ID column may have.
+    pub(crate) fn open(source: &TableSource, keys: &[&str]) -> Result<Self> {
+        let body = if let Some(batches) = &source.batches {
+            Body::Batches(batches.clone())
+        } else if let Some(file) = Columnar::open(source)? {
+            Body::Columnar(file)
+        } else {
+            Body::Delimited(Delimited::open(source, keys)?)
         };
-        Ok(Self { path: path.to_owned(), body })
+        Ok(Self { path: source.to_path_buf(), body })
     }
 
     /// The header, if there is one.
@@ -57,6 +65,7 @@ impl Table {
         match &self.body {
             Body::Delimited(file) => file.layout.names.as_deref(),
             Body::Columnar(file) => Some(&file.names),
+            Body::Batches(batches) => Some(&batches.names),
         }
     }
 
@@ -65,13 +74,14 @@ impl Table {
         match &self.body {
             Body::Delimited(file) => file.layout.width,
             Body::Columnar(file) => file.names.len(),
+            Body::Batches(batches) => batches.names.len(),
         }
     }
 
     fn as_text(&self) -> Option<&Delimited> {
         match &self.body {
             Body::Delimited(file) => Some(file),
-            Body::Columnar(_) => None,
+            Body::Columnar(_) | Body::Batches(_) => None,
         }
     }
 
@@ -110,6 +120,7 @@ impl Table {
         match &mut self.body {
             Body::Delimited(file) => file.preview(&self.path, &mut previews, rows)?,
             Body::Columnar(file) => file.preview(&mut previews, rows)?,
+            Body::Batches(batches) => batches.preview(&mut previews, rows),
         }
         Ok(previews)
     }
@@ -179,6 +190,7 @@ impl Table {
         match self.body {
             Body::Delimited(file) => file.for_each_row(&self.path, &ascending, visit),
             Body::Columnar(file) => file.for_each_row(&ascending, visit),
+            Body::Batches(batches) => batches.for_each_row(&self.path, &ascending, visit),
         }
     }
 

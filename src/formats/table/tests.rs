@@ -19,7 +19,7 @@ pub(crate) fn file(bytes: impl AsRef<[u8]>) -> NamedTempFile {
 /// The header, if any, and the rows, with `/` between cells.
 fn read(bytes: impl AsRef<[u8]>) -> Result<(Option<String>, Vec<String>)> {
     let file = file(bytes);
-    let table = Table::open(file.path(), &["IID"])?;
+    let table = Table::open(&file.path().into(), &["IID"])?;
     let columns: Vec<_> = table.named_columns().collect();
     let names = table.names().map(|names| columns.iter().map(|&c| names[c].as_str()));
     let (names, mut rows) = (names.map(|names| names.collect::<Vec<_>>().join("/")), Vec::new());
@@ -93,7 +93,10 @@ fn columns_come_in_the_order_asked_for() {
         seen.extend((0..4).map(|position| cells.get(position).to_owned()));
         Ok(())
     };
-    Table::open(file.path(), &["IID"]).unwrap().for_each_row(&[401, 0, 8, 401], visit).unwrap();
+    Table::open(&file.path().into(), &["IID"])
+        .unwrap()
+        .for_each_row(&[401, 0, 8, 401], visit)
+        .unwrap();
     assert_eq!(seen, ["400", "a", "7", "400"]);
 }
 

@@ -23,6 +23,6 @@ const SCHEMA: &str = "
         optional double scale;
     }";
 
-const INTERCEPT: &str = "intercept";
-const COVARIATE: &str = "covariate";
-const VARIANT: &str = "variant";
+pub(crate) const INTERCEPT: &str = "intercept";
+pub(crate) const COVARIATE: &str = "covariate";
+pub(crate) const VARIANT: &str = "variant";

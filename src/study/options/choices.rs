@@ -1,9 +1,14 @@
-//! Options that take one of a few words, and the defaults of all options.
+//! Options that take one of a few words, options that take a table, and the defaults of all.
 
 use std::fmt::Debug;
 
-use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use clap::builder::{
+    PathBufValueParser, PossibleValue, PossibleValuesParser, TypedValueParser, ValueParser,
+    ValueParserFactory,
+};
 use clap::{Args, Command};
+
+use crate::formats::table::TableSource;
 
 /// Each word with the value that it stands for. Other spellings follow a word, each after a `|`.
 pub(super) type Choices<T> = &'static [(&'static str, T)];
@@ -25,6 +30,15 @@ pub(super) fn one_of<T: Copy + Send + Sync>(
 pub(super) fn name_of<T: PartialEq + Debug>(choices: Choices<T>, value: &T) -> String {
     let choice = choices.iter().find(|(_, choice)| choice == value);
     choice.map_or_else(|| format!("{value:?}"), |(word, _)| (*word).to_owned())
+}
+
+/// An option of this type is a path on the command line, and may be a data frame in Python.
+impl ValueParserFactory for TableSource {
+    type Parser = ValueParser;
+
+    fn value_parser() -> ValueParser {
+        PathBufValueParser::new().map(Self::from).into()
+    }
 }
 
 /// The options as an empty command line leaves them, so that each default is written once.

@@ -1,7 +1,5 @@
 //! The options that name tables, and columns within them.
 
-use std::path::PathBuf;
-
 use clap::Args;
 use serde::Serialize;
 
@@ -10,6 +8,7 @@ use super::filters::{SampleOptions, VariantOptions, tidy};
 use crate::cohort::{LimitRequest, Request};
 use crate::error::{Error, Result};
 use crate::family::{Family, Ties};
+use crate::formats::table::TableSource;
 
 /// Who is in a fit, and which columns of which tables describe them.
 #[derive(Args, Clone, Debug, Serialize)]
@@ -28,7 +27,7 @@ pub struct CohortOptions {
     /// A table of sample IDs and traits [default: the .fam or .psam]
     #[arg(long, value_name = "FILE", help_heading = "Traits")]
     #[serde(skip)]
-    pub pheno: Option<PathBuf>,
+    pub pheno: Option<TableSource>,
     /// The traits to fit, or a range such as y1-y8; for Cox, the times [default: the only
     /// trait, or PHENO1 of a .fam]
     #[arg(long, value_name = "A,B", num_args = 1.., value_delimiter = ',', help_heading = "Traits")]
@@ -65,7 +64,7 @@ pub struct CohortOptions {
     /// A table of sample IDs and unpenalized covariates
     #[arg(long, value_name = "FILE", help_heading = "Covariates")]
     #[serde(skip)]
-    pub covar: Option<PathBuf>,
+    pub covar: Option<TableSource>,
     /// The covariates to use, or a range such as PC1-PC10; without --covar, columns of --pheno
     /// [default: all of --covar]
     #[arg(long, value_name = "A,B", num_args = 1.., value_delimiter = ',', help_heading = "Covariates")]
@@ -84,11 +83,11 @@ pub struct CohortOptions {
     /// A table of variant IDs and group names, for the group lasso
     #[arg(long, value_name = "FILE", help_heading = "Penalty")]
     #[serde(skip)]
-    pub groups: Option<PathBuf>,
+    pub groups: Option<TableSource>,
     /// A table of variant IDs or group names, and factors that multiply their penalty
     #[arg(long, value_name = "FILE", help_heading = "Penalty")]
     #[serde(skip)]
-    pub penalty_factors: Option<PathBuf>,
+    pub penalty_factors: Option<TableSource>,
 
     /// The lowest coefficient of a variant, per copy of its effect allele: 0 or less
     #[arg(long, value_name = "BETA", allow_hyphen_values = true, help_heading = "Limits")]
@@ -100,11 +99,11 @@ pub struct CohortOptions {
     /// does not list keep --lower-limit and --upper-limit
     #[arg(long, value_name = "FILE", help_heading = "Limits")]
     #[serde(skip)]
-    pub limits: Option<PathBuf>,
+    pub limits: Option<TableSource>,
     /// Another study's GWAS results, whose effects set each variant's sign and weight
     #[arg(long, value_name = "FILE", help_heading = "Limits")]
     #[serde(skip)]
-    pub guide: Option<PathBuf>,
+    pub guide: Option<TableSource>,
 
     /// The column of --pheno that marks each sample train, val or test
     #[arg(long, value_name = "COLUMN", help_heading = "Selection")]

@@ -1,11 +1,10 @@
 //! The options that choose variants and samples.
 
-use std::path::PathBuf;
-
 use clap::Args;
 use serde::Serialize;
 
 use crate::cohort::{Region, SampleFilter, VariantFilter};
+use crate::formats::table::TableSource;
 
 /// The variants to use, by ID and by place.
 #[derive(Args, Clone, Debug, Serialize)]
@@ -15,11 +14,11 @@ pub struct VariantOptions {
     /// Use only the variants whose IDs these files list
     #[arg(long, value_name = "FILE", num_args = 1..)]
     #[serde(skip)]
-    pub extract: Vec<PathBuf>,
+    pub extract: Vec<TableSource>,
     /// Leave out the variants whose IDs these files list
     #[arg(long, value_name = "FILE", num_args = 1..)]
     #[serde(skip)]
-    pub exclude: Vec<PathBuf>,
+    pub exclude: Vec<TableSource>,
     /// Use only these chromosomes, such as 6 or 1-22,X
     #[arg(long, value_name = "A,B", num_args = 1.., value_delimiter = ',')]
     pub chr: Vec<String>,
@@ -53,11 +52,11 @@ pub struct SampleOptions {
     /// Use only the samples that these files list, as FID and IID or as IID
     #[arg(long, value_name = "FILE", num_args = 1..)]
     #[serde(skip)]
-    pub keep: Vec<PathBuf>,
+    pub keep: Vec<TableSource>,
     /// Leave out the samples that these files list
     #[arg(long, value_name = "FILE", num_args = 1..)]
     #[serde(skip)]
-    pub remove: Vec<PathBuf>,
+    pub remove: Vec<TableSource>,
     /// The name or the number of the tables' column of sample IDs [default: IID, or the one that
     /// matches the genotypes]
     #[arg(long, value_name = "COLUMN")]
@@ -73,7 +72,7 @@ impl SampleOptions {
         }
     }
 
-    pub(crate) fn files(&self) -> impl Iterator<Item = &PathBuf> {
+    pub(crate) fn files(&self) -> impl Iterator<Item = &TableSource> {
         self.keep.iter().chain(&self.remove)
     }
 }

@@ -313,11 +313,8 @@ impl FitOptions {
         let random_folds = model.cv.map(|count| Folds::Random { count, seed: model.seed });
         let options = Options {
             groups: request.groups.as_ref().map(|_| Vec::new()),
-            penalty_factors: request
-                .penalty_factors
-                .as_ref()
-                .or(model.adaptive_from.as_ref())
-                .map(|_| Vec::new()),
+            penalty_factors: (request.penalty_factors.is_some() || model.adaptive_from.is_some())
+                .then(Vec::new),
             roles: request.split_name.as_ref().map(|_| Vec::new()),
             folds: request.fold_name.as_ref().map(|_| Folds::Given(Vec::new())).or(random_folds),
             filters: Filters {

@@ -7,6 +7,7 @@
 
 mod choices;
 mod cohort;
+mod export;
 mod filters;
 mod fit;
 mod genotypes;
@@ -15,7 +16,10 @@ mod mistaken;
 mod predict;
 
 pub use cohort::CohortOptions;
+pub(crate) use export::ExportOptions;
 pub use filters::{SampleOptions, VariantOptions};
 pub use fit::{FitOptions, MethodOptions, ModelOptions, PenaltyChoice, SelectChoice};
 pub use genotypes::{GenotypeOptions, IoChoice};
 pub use predict::{PredictOptions, StepOptions};
+
+pub use crate::formats::table::TableSource;

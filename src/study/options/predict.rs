@@ -1,13 +1,12 @@
 //! The options for scoring a cohort.
 
-use std::path::PathBuf;
-
 use clap::Args;
 
 use super::choices::defaults;
 use super::filters::SampleOptions;
 use super::genotypes::GenotypeOptions;
 use super::machine::thread_count;
+use crate::formats::table::TableSource;
 use crate::model::Scoring;
 
 /// The options of [`predict`](crate::study::predict). Start from the defaults, which are the
@@ -33,11 +32,11 @@ pub struct PredictOptions {
 
     /// The cohort's covariates, with the fit's column names; adds predictions to the scores
     #[arg(long, value_name = "FILE", help_heading = "Tables")]
-    pub covar: Option<PathBuf>,
+    pub covar: Option<TableSource>,
 
     /// The cohort's traits, with the fit's column names; measures the accuracy
     #[arg(long, value_name = "FILE", help_heading = "Tables")]
-    pub pheno: Option<PathBuf>,
+    pub pheno: Option<TableSource>,
 
     /// The number of threads [default: the CPUs that the job was granted]
     #[arg(long, value_name = "N", value_parser = thread_count(), help_heading = "Machine")]

@@ -17,8 +17,8 @@ const FLAGS: &str = "--pheno-name y1,case --split-name split --n-lambda 6 --lamb
 fn options(study: &Study) -> FitOptions {
     let mut options = FitOptions::default();
     options.genotypes.bfile = vec![study.path("c")];
-    options.cohort.pheno = Some(study.path("c.pheno"));
-    options.cohort.covar = Some(study.path("c.covar"));
+    options.cohort.pheno = Some(study.path("c.pheno").into());
+    options.cohort.covar = Some(study.path("c.covar").into());
     options.cohort.covar_name = ["age", "sex", "PC1"].map(String::from).into();
     options.cohort.pheno_name = ["y1", "case"].map(String::from).into();
     options.cohort.split_name = Some("split".into());
@@ -40,7 +40,7 @@ fn a_program_gets_the_commands_bytes() {
     study.write("nobody", "absent\n");
     study.fit(&format!("{FLAGS} --exclude nobody"));
     let mut options = options(&study);
-    options.cohort.variants.exclude = vec![study.path("nobody")];
+    options.cohort.variants.exclude = vec![study.path("nobody").into()];
     assert!(plan(&options, &Monitor::new()).unwrap().contains("Memory plan"));
     let fitted = fit(&options, &Monitor::new()).unwrap();
     assert!(fitted.model().warnings()[0].contains("removes no variant"));
@@ -133,7 +133,8 @@ fn genotypes_that_are_rewritten_during_a_fit_leave_nothing_that_rests_on_them() 
 #[test]
 fn an_option_that_is_out_of_place_is_named_as_data() {
     let study = Study::new(20, 10);
-    let changes: [(&str, fn(&mut FitOptions)); 5] = [
+    type Change = fn(&mut FitOptions);
+    let changes: [(&str, Change); 5] = [
         ("lambda-min-ratio", |options| options.model.lambda_min_ratio = 2.0),
         ("threads", |options| options.threads = Some(0)),
         ("resume", |options| options.resume = true),
