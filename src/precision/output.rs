@@ -12,9 +12,10 @@ use parquet::file::writer::{SerializedFileWriter, SerializedRowGroupWriter};
 use parquet::schema::parser::parse_message_type;
 
 use super::{Entry, Estimate, Node};
+use crate::error::{Error, Result};
 use crate::formats::atomic;
 use crate::model::{folder, tsv};
-use crate::{Error, Genotypes, Result};
+use crate::sources::Genotypes;
 
 pub(crate) const MATRICES_FILE: &str = "precision.parquet";
 pub(crate) const VARIANTS_FILE: &str = "variants.tsv";

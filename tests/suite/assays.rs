@@ -6,12 +6,6 @@ use riata::{Genotypes, Matrix};
 
 use crate::study::Study;
 
-fn simulated(flags: &str) -> Study {
-    let study = Study::new(2, 1);
-    study.succeed(&format!("simulate {flags} --out c --force"));
-    study
-}
-
 fn from_pgen(study: &Study) -> Vec<Vec<f64>> {
     let genotypes = Genotypes::pgen(study.path("c")).unwrap();
     let columns = genotypes.read(&(0..genotypes.columns()).collect::<Vec<_>>()).unwrap();
@@ -31,7 +25,7 @@ fn r2(a: &[f64], b: &[f64]) -> f64 {
 
 #[test]
 fn an_exome_is_mostly_singletons_and_its_small_pgen_has_the_calls_of_its_bed() {
-    let study = simulated("--assay exome --samples 4001 --variants 600");
+    let study = Study::simulated("--assay exome --samples 4001 --variants 600");
     let calls = study.genotypes();
     let same = |(a, b): (&f64, &f64)| a == b || a.is_nan() && b.is_nan();
     assert!(calls.concat().iter().zip(&from_pgen(&study).concat()).all(same));
@@ -45,7 +39,7 @@ fn an_exome_is_mostly_singletons_and_its_small_pgen_has_the_calls_of_its_bed() {
 
 #[test]
 fn a_pgen_of_more_variants_than_one_block_of_its_header_reads_back() {
-    let study = simulated("--assay exome --samples 33 --variants 66000 --causal 1");
+    let study = Study::simulated("--assay exome --samples 33 --variants 66000 --causal 1");
     let bits = |columns: Vec<Vec<f64>>| -> Vec<_> {
         columns.concat().iter().map(|x| (x + 1.0) as u8).collect()
     };
@@ -54,7 +48,7 @@ fn a_pgen_of_more_variants_than_one_block_of_its_header_reads_back() {
 
 #[test]
 fn an_imputed_cohort_has_dense_ld_and_a_pgen_close_to_its_true_calls() {
-    let study = simulated("--assay imputed --samples 1001 --variants 900");
+    let study = Study::simulated("--assay imputed --samples 1001 --variants 900");
     let (calls, imputed) = (study.genotypes(), from_pgen(&study));
     let common: Vec<_> =
         calls.iter().filter(|x| (100.0..1900.0).contains(&x.iter().sum::<f64>())).collect();

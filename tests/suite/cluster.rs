@@ -1,5 +1,6 @@
 //! Runs that are killed, signalled, short of memory or disk, or spread over ranks.
 
+use std::io::{BufRead, BufReader};
 use std::process::{Child, Stdio};
 use std::time::{Duration, Instant};
 
@@ -131,6 +132,50 @@ fn a_signal_leaves_a_checkpoint_that_only_the_same_fit_resumes() {
         1,
         &["result of another fit", "--maf"],
     );
+}
+
+/// Signals a run a moment after it prints `cue`. It must stop at once, unless it has finished.
+#[track_caller]
+fn assert_signal_is_answered(study: &Study, flags: &str, cue: &str) {
+    let _ = std::fs::remove_dir_all(study.path("run"));
+    let mut child = start(study, flags);
+    let mut lines = BufReader::new(child.stderr.as_mut().unwrap()).lines();
+    assert!(lines.any(|line| line.unwrap().contains(cue)), "{flags}: it never said {cue:?}");
+    std::thread::sleep(Duration::from_millis(300));
+    if child.try_wait().unwrap().is_none() {
+        signal(study, "TERM", &child);
+    }
+    // The promise is a second or two. The rest is for a busy machine; the faults took minutes.
+    for _ in 0..1000 {
+        if child.try_wait().unwrap().is_none() {
+            std::thread::sleep(Duration::from_millis(10));
+        }
+    }
+    child.kill().unwrap();
+    let output = child.wait_with_output().unwrap();
+    printed(&output, if study.path("run/model.json").exists() { 0 } else { 75 }, flags);
+}
+
+#[test]
+fn a_signal_is_answered_within_one_large_group() {
+    let study = Study::new(300, 8000);
+    study.write("all", (0..8000).map(|j| format!("v{j} all\n")).collect::<String>());
+    assert_signal_is_answered(&study, "--pheno-name y1 --groups all", "Pass 1");
+}
+
+#[test]
+fn a_signal_is_answered_within_one_long_step() {
+    let study = Study::new(2000, 6000);
+    for flags in [
+        "y1 --penalty slope",
+        "y1 --solver ista",
+        "y1 --updates covariance --alpha 0.1",
+        "time --event-name event --cv 5",
+        "subtype --family multinomial",
+    ] {
+        let flags = format!("--pheno-name {flags} --lambda 1e-4 --tol 1e-8");
+        assert_signal_is_answered(&study, &flags, "Pass 1");
+    }
 }
 
 #[test]

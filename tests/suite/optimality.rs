@@ -9,8 +9,12 @@ use crate::study::{Fitted, Study};
 const COVARIATES: [&str; 3] = ["age", "sex", "PC1"];
 /// What the rounding of this file's own sums may add to a violation.
 const ROUNDING: f64 = 1e-10;
+/// What MCP's violation may gain from a curvature that is taken at the first step, which is itself
+/// only as exact as a tolerance of 1e-8.
+const CURVATURE_ERROR: f64 = 1e-6;
 
 /// What a path was fitted to.
+#[derive(Clone)]
 pub struct Data {
     pub people: Vec<Row>,
     pub covariates: BTreeMap<String, Vec<f64>>,
@@ -53,6 +57,18 @@ pub struct Problem {
     pub maf: f64,
     /// Whether only the samples marked `train` are fitted.
     pub split: bool,
+    /// MCP's gamma, for that penalty.
+    pub gamma: Option<f64>,
+    /// The lower and upper limit of each variant's coefficient.
+    pub limits: [f64; 2],
+    /// Whether each variant has the limits of [`own_limits`] instead.
+    pub own_limits: bool,
+    /// Whether the slopes of [`guide_slope`] guide the fit.
+    pub guided: bool,
+    pub group_mix: f64,
+    pub intercept: bool,
+    /// For `--normalize mixed`, which takes the place of the scale power.
+    pub kappa: Option<f64>,
 }
 
 pub const LASSO: Problem = Problem {
@@ -67,6 +83,13 @@ pub const LASSO: Problem = Problem {
     scale_power: 0.5,
     maf: 0.0,
     split: false,
+    gamma: None,
+    limits: [f64::NEG_INFINITY, f64::INFINITY],
+    own_limits: false,
+    guided: false,
+    group_mix: 0.0,
+    intercept: true,
+    kappa: None,
 };
 
 pub const FAMILIES: [&str; 7] =
@@ -79,6 +102,16 @@ fn factor(group: usize) -> f64 {
 
 fn norm(values: impl Iterator<Item = f64>) -> f64 {
     values.map(|value| value * value).sum::<f64>().sqrt()
+}
+
+/// The limits of variant `j` per copy of A1, if it has any.
+pub fn own_limits(j: usize) -> Option<[f64; 2]> {
+    [Some([0.0, 0.04]), None, Some([-0.02, 0.0]), Some([-0.05, 0.03]), Some([0.0, 0.0])][j % 5]
+}
+
+/// What another study found for variant `j`, per copy of A1.
+pub fn guide_slope(j: usize) -> Option<f64> {
+    [Some(0.3), Some(-0.25), None, Some(0.5), Some(-0.4), Some(0.1), Some(-0.6)][j % 7]
 }
 
 /// The chance that a standard normal exceeds `z`.
@@ -95,10 +128,13 @@ fn normal_tail_start(tail: f64) -> f64 {
 /// A variant among the training samples.
 struct Variant {
     imputed: Vec<f64>,
-    mean: f64,
+    /// The mean, or zero if there is no intercept to absorb that.
+    centre: f64,
     /// Infinite for a constant variant.
     scale: f64,
     kept: bool,
+    /// On the original scale.
+    limits: [f64; 2],
 }
 
 impl Variant {
@@ -107,7 +143,7 @@ impl Variant {
         if self.scale.is_infinite() {
             return 0.0;
         }
-        let products = self.imputed.iter().zip(residual).map(|(x, r)| (x - self.mean) * r);
+        let products = self.imputed.iter().zip(residual).map(|(x, r)| (x - self.centre) * r);
         products.sum::<f64>() / self.scale
     }
 }
@@ -117,6 +153,29 @@ impl Variant {
 struct Term {
     beta: f64,
     gradient: f64,
+    /// The limits of `beta`.
+    limits: [f64; 2],
+}
+
+impl Term {
+    /// The distance from `pull` to the subdifferential of `weight * |beta|` within the limits.
+    fn distance(&self, pull: f64, weight: f64) -> f64 {
+        let [mut low, mut high] =
+            if self.beta == 0.0 { [-weight, weight] } else { [weight * self.beta.signum(); 2] };
+        let [lower, upper] = self.limits;
+        // Going to the original scale and back rounds.
+        let (inside, outside) = (1.0 - 1e-12, 1.0 + 1e-12);
+        if self.beta < lower * outside || self.beta > upper * outside {
+            return f64::INFINITY;
+        }
+        if self.beta <= lower * inside {
+            low = f64::NEG_INFINITY;
+        }
+        if self.beta >= upper * inside {
+            high = f64::INFINITY;
+        }
+        largest([low - pull, pull - high])
+    }
 }
 
 impl Problem {
@@ -142,6 +201,8 @@ impl Problem {
             "factors",
             (0..count).map(|g| format!("{prefix}{g} {}\n", factor(g))).collect::<String>(),
         );
+        let Self { family, alpha, scale_power, maf, limits: [lower, upper], group_mix, .. } = self;
+        let (gamma, kappa) = (self.gamma.unwrap_or_default(), self.kappa.unwrap_or_default());
         let switches = [
             (self.groups.is_some(), "--groups groups"),
             (self.factors, "--penalty-factors factors"),
@@ -150,14 +211,20 @@ impl Problem {
             (self.weights, "--weight-name weight"),
             (self.offset, "--offset-name offset"),
             (self.split, "--split-name split"),
+            (self.gamma.is_some(), &format!("--penalty mcp --gamma {gamma}")),
+            (lower.is_finite(), &format!("--lower-limit {lower}")),
+            (upper.is_finite(), &format!("--upper-limit {upper}")),
+            (self.own_limits, "--limits limits"),
+            (self.guided, "--guide guide"),
+            (*group_mix > 0.0, &format!("--group-mix {group_mix}")),
+            (!self.intercept, "--no-intercept"),
+            (self.kappa.is_some(), &format!("--normalize mixed --kappa {kappa}")),
+            (self.kappa.is_none() && !self.guided, &format!("--scale-power {scale_power}")),
         ];
         let switches: Vec<_> =
             switches.into_iter().filter_map(|(on, flag)| on.then_some(flag)).collect();
-        let Self { family, alpha, scale_power, maf, .. } = self;
-        format!(
-            "--family {family} --pheno-name {names} --alpha {alpha} --scale-power {scale_power} --maf {maf} {}",
-            switches.join(" ")
-        )
+        let switches = switches.join(" ");
+        format!("--family {family} --pheno-name {names} --alpha {alpha} --maf {maf} {switches}")
     }
 
     /// Fits the problem, and checks every step against `tolerance` and against its own certificate.
@@ -178,19 +245,45 @@ impl Problem {
     pub fn check_against(&self, data: &Data, steps: &[Row], coefficients: &[Row], tolerance: f64) {
         assert!(!steps.is_empty(), "{self:?}: the path has no steps");
         let (mut weights, mut variants) = (Vec::new(), Vec::new());
+        let (mut problem, mut allowance) = (self.clone(), 0.0);
+        if let Some(gamma) = self.gamma.filter(|_| self.family != "gaussian") {
+            problem.gamma = Some(gamma / self.mean_curvature(data, coefficients));
+            allowance = CURVATURE_ERROR;
+        }
         for step in steps {
             let step_weights = self.weights(&data.people, step.get("refit") == Some("1"));
             if step_weights != weights {
                 weights = step_weights;
-                variants = data.genotypes.iter().map(|x| self.variant(x, &weights)).collect();
+                let columns = data.genotypes.iter().enumerate();
+                variants =
+                    columns.map(|(j, x)| self.constrained(j, self.variant(x, &weights))).collect();
             }
             let number = step.text("step");
             let rows: Vec<_> =
                 coefficients.iter().filter(|row| row.text("step") == number).collect();
-            let violation = self.violation(data, &weights, &variants, &rows, step.number("lambda"));
+            let lambda = step.number("lambda");
+            let violation = problem.violation(data, &weights, &variants, &rows, lambda) - allowance;
             let place = format!("{self:?}, step {number}");
             assert_certified(violation, step.number("kkt"), tolerance, &place);
         }
+    }
+
+    /// The weighted mean of the loss's second derivative in each sample's linear predictor, at the
+    /// first step, which must have the covariates alone.
+    fn mean_curvature(&self, data: &Data, coefficients: &[Row]) -> f64 {
+        let rows: Vec<_> = coefficients.iter().filter(|row| row.text("step") == "1").collect();
+        assert!(rows.iter().all(|row| row.text("kind") != "variant"));
+        let (weights, (_, eta)) =
+            (self.weights(&data.people, false), self.predict(data, &[], &rows, ""));
+        if self.family == "cox" {
+            return cox_derivatives(&data.people, &weights, &eta).1;
+        }
+        const NUDGE: f64 = 1e-5;
+        let [below, above] = [-NUDGE, NUDGE].map(|nudge| {
+            let eta = eta.iter().map(|eta| eta + nudge).collect();
+            self.residuals(&data.people, &weights, &[eta])[0].iter().sum::<f64>()
+        });
+        (below - above) / (2.0 * NUDGE)
     }
 
     /// The largest violation of any term's condition, as a share of lambda.
@@ -209,15 +302,23 @@ impl Problem {
 
         let mut violations = Vec::new();
         for residual in &residuals {
-            violations.push(residual.iter().sum::<f64>().abs());
+            violations.extend(self.intercept.then(|| residual.iter().sum::<f64>().abs()));
             for values in data.covariates.values() {
-                violations.push(LASSO.variant(values, weights).gradient(residual).abs());
+                let mut covariate = LASSO.variant(values, weights);
+                if !self.intercept {
+                    covariate.scale = covariate.scale.hypot(covariate.centre);
+                    covariate.centre = 0.0;
+                }
+                violations.push(covariate.gradient(residual).abs());
             }
         }
         let by_variant = |(j, variant): (usize, &Variant)| {
             let term = |(betas, residual): (&Vec<f64>, &Vec<f64>)| Term {
                 beta: betas[j],
                 gradient: variant.gradient(residual),
+                limits: variant
+                    .limits
+                    .map(|limit| if limit == 0.0 { 0.0 } else { limit * variant.scale }),
             };
             (j, betas.iter().zip(&residuals).map(term).collect())
         };
@@ -245,7 +346,10 @@ impl Problem {
         for row in rows.iter().filter(|row| row.text("response") == response) {
             let beta = row.number("beta");
             let column = match row.text("kind") {
-                "intercept" => &ones,
+                "intercept" => {
+                    assert!(self.intercept || beta == 0.0, "the intercept is {beta}");
+                    &ones
+                }
                 "covariate" => &data.covariates[row.text("term")],
                 _ => {
                     let j = row.number("variant_index") as usize;
@@ -287,18 +391,34 @@ impl Problem {
         let mean =
             called().map(|(x, w)| x * w).sum::<f64>() / called().map(|(_, w)| w).sum::<f64>();
         let variance: f64 = called().map(|(x, w)| w * (x - mean).powi(2)).sum();
+        let scale = self.kappa.map_or(variance.powf(self.scale_power), |kappa| kappa * variance);
         Variant {
             imputed: counts.iter().map(|&x| if x.is_nan() { mean } else { x }).collect(),
-            mean,
-            scale: if variance > 1e-20 { variance.powf(self.scale_power) } else { f64::INFINITY },
+            centre: if self.intercept { mean } else { 0.0 },
+            scale: if variance > 1e-20 { scale } else { f64::INFINITY },
             kept: self.maf == 0.0 || mean.min(2.0 - mean) / 2.0 >= self.maf,
+            limits: self.limits,
         }
+    }
+
+    /// Variant `j`, with its own limits or its guide.
+    fn constrained(&self, j: usize, mut variant: Variant) -> Variant {
+        if let Some(limits) = own_limits(j).filter(|_| self.own_limits) {
+            variant.limits = limits;
+        }
+        if self.guided {
+            let slope = guide_slope(j).unwrap_or(0.0);
+            variant.limits[usize::from(slope < 0.0)] = 0.0;
+            variant.scale =
+                if variant.scale.is_finite() { slope.abs().recip() } else { f64::INFINITY };
+        }
+        variant
     }
 
     /// The negative gradient of the loss in each response's linear predictor.
     fn residuals(&self, people: &[Row], weights: &[f64], etas: &[Vec<f64>]) -> Vec<Vec<f64>> {
         if self.family == "cox" {
-            return vec![cox_residual(people, weights, &etas[0])];
+            return vec![cox_derivatives(people, weights, &etas[0]).0];
         }
         let residual = |k: usize, i: usize| {
             let (row, eta, response) = (&people[i], etas[k][i], self.responses()[k]);
@@ -341,21 +461,31 @@ impl Problem {
             };
             for cell in cells {
                 let length = norm(cell.iter().map(|term| term.beta));
-                let slack = |term: &Term| {
-                    term.gradient - strength * term.beta * (self.alpha / length + 1.0 - self.alpha)
+                let of_length = match self.gamma {
+                    Some(_) => 0.0,
+                    None => strength * self.alpha * (1.0 - self.group_mix),
                 };
-                violations.push(match length > 0.0 {
-                    true => norm(cell.iter().map(slack)),
-                    false => norm(cell.iter().map(|term| term.gradient)) - strength * self.alpha,
-                });
+                let slack = |term: &Term| {
+                    let of_term = match self.gamma {
+                        Some(gamma) => largest([strength * self.alpha - term.beta.abs() / gamma]),
+                        None => lambda * self.alpha * self.group_mix,
+                    };
+                    let direction = if length > 0.0 { term.beta / length } else { 0.0 };
+                    let ridge = strength * (1.0 - self.alpha) * term.beta;
+                    term.distance(term.gradient - ridge - of_length * direction, of_term)
+                };
+                let free = if length > 0.0 { 0.0 } else { of_length };
+                violations.push(norm(cell.iter().map(slack)) - free);
             }
         }
         largest(violations)
     }
 }
 
-/// Efron's approximation, in which a sample of whole weight counts as that many.
-fn cox_residual(people: &[Row], weights: &[f64], eta: &[f64]) -> Vec<f64> {
+/// Efron's approximation, in which a sample of whole weight counts as that many. It gives the
+/// negative gradient, and the trace of the Hessian.
+fn cox_derivatives(people: &[Row], weights: &[f64], eta: &[f64]) -> (Vec<f64>, f64) {
+    let mut trace = 0.0;
     let column = |name| people.iter().map(|row| row.number(name)).collect::<Vec<_>>();
     let (time, event, samples) = (column("time"), column("event"), 0..people.len());
     let unit =
@@ -370,10 +500,14 @@ fn cox_residual(people: &[Row], weights: &[f64], eta: &[f64]) -> Vec<f64> {
                 f64::from(time[i] >= now as f64) * risk[i] * (1.0 - dies(i) * gone as f64 / deaths)
             };
             let total: f64 = samples.clone().map(left).sum();
-            samples.clone().for_each(|i| residual[i] -= unit * left(i) / total);
+            for i in samples.clone() {
+                let share = left(i) / total;
+                residual[i] -= unit * share;
+                trace += unit * share * (1.0 - share);
+            }
         }
     }
-    residual
+    (residual, trace)
 }
 
 /// In each cluster, no `k` gradients may sum to more than its `k` largest weights nor, unless the

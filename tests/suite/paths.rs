@@ -248,6 +248,7 @@ fn random_combinations_are_optimal_or_refused_as_documented() {
             scale_power: *[0.5, 0.5, 0.0, 1.0].choose(&mut rng).unwrap(),
             maf: *[0.0, 0.0513].choose(&mut rng).unwrap(),
             split: rng.random_bool(0.3),
+            ..LASSO
         };
         let mut pick = |choices: &[&'static str]| *choices.choose(&mut rng).unwrap();
         let (source, io) =

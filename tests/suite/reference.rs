@@ -13,6 +13,10 @@ use parquet::record::Field;
 pub struct Row(HashMap<String, String>);
 
 impl Row {
+    pub fn new(cells: &[(&str, &dyn ToString)]) -> Self {
+        Self(cells.iter().map(|(name, cell)| (name.to_string(), cell.to_string())).collect())
+    }
+
     pub fn text(&self, column: &str) -> &str {
         &self.0[column]
     }

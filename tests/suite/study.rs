@@ -21,8 +21,13 @@ pub const FILES: &str = "--bfile c --pheno c.pheno --covar c.covar --covar-name 
 impl Study {
     /// Besides the simulated traits, the table has the columns `weight`, `offset` and `fold`.
     pub fn new(samples: usize, variants: usize) -> Self {
+        Self::simulated(&format!("--samples {samples} --variants {variants}"))
+    }
+
+    /// As [`Self::new`], with these flags for `riata simulate`.
+    pub fn simulated(flags: &str) -> Self {
         let study = Self(TempDir::new().unwrap());
-        study.succeed(&format!("simulate --samples {samples} --variants {variants} --out c"));
+        study.succeed(&format!("simulate {flags} --out c"));
         let mut table = String::new();
         for (i, line) in study.read("c.pheno").lines().enumerate() {
             match i {
@@ -69,8 +74,7 @@ impl Study {
 
     /// The allele counts of each variant, by an independent decoder. NaN is missing.
     pub fn genotypes(&self) -> Vec<Vec<f64>> {
-        let counts = Bed::new(self.path("c.bed")).unwrap().read::<f64>().unwrap();
-        counts.columns().into_iter().map(|column| column.to_vec()).collect()
+        decode(&self.path("c.bed"))
     }
 
     /// `program words`, to be run in the study's folder.
@@ -99,18 +103,20 @@ impl Study {
             .for_each(|phrase| assert!(text.contains(phrase), "{phrase:?} is not in:\n{text}"));
     }
 
-    /// `flags` with a budget of `extra` MiB more than the least that they can start in.
-    pub fn cramped(&self, flags: &str, extra: usize) -> String {
+    /// The least `--memory`, in MiB, in which a dry run of `riata fit words` finds a plan.
+    pub fn least_memory(&self, words: &str) -> usize {
         let starts = |mebibytes: &usize| {
-            self.riata(&format!("fit {FILES} {flags} --dry-run --memory {mebibytes}"))
-                .output()
-                .unwrap()
-                .status
-                .success()
+            let mut dry_run = self.riata(&format!("fit {words} --dry-run --memory {mebibytes}"));
+            dry_run.output().unwrap().status.success()
         };
         let least = (0..128).collect::<Vec<_>>().partition_point(|mebibytes| !starts(mebibytes));
-        assert!(least < 128, "no budget lets this start: {flags}");
-        format!("{flags} --memory {}", least + extra)
+        assert!(least < 128, "no budget lets this start: {words}");
+        least
+    }
+
+    /// `flags` with a budget of `extra` MiB more than the least that they can start in.
+    pub fn cramped(&self, flags: &str, extra: usize) -> String {
+        format!("{flags} --memory {}", self.least_memory(&format!("{FILES} {flags}")) + extra)
     }
 
     /// Fits into the folder `out`, replacing what is there.
@@ -139,6 +145,12 @@ impl Study {
         }
         originals
     }
+}
+
+/// The allele counts of each variant of a BED file. NaN is missing.
+pub fn decode(bed: &Path) -> Vec<Vec<f64>> {
+    let counts = Bed::new(bed).unwrap().read::<f64>().unwrap();
+    counts.columns().into_iter().map(|column| column.to_vec()).collect()
 }
 
 /// Allele counts as a record of a BED file. NaN is missing.
