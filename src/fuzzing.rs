@@ -7,14 +7,17 @@ use std::sync::atomic::{AtomicBool, AtomicIsize, Ordering::Relaxed};
 use clap::Parser;
 
 use crate::cohort::{self, Cohort, Request};
+use crate::error::Result;
+use crate::family::Response;
 use crate::formats::table::Table;
-use crate::path::{self, Checkpoint, Control, Folds, Lambdas, Options};
+use crate::matrix::Matrix;
+use crate::model::{Model, Scoring};
+use crate::path::{self, Checkpoint, Control, Folds, Lambdas, Options, Role, Step};
+use crate::penalty::SlopeWeights;
+use crate::report;
 use crate::scan::MAX_STEPS;
-use crate::sources::{Input, Opener};
+use crate::sources::{Genotypes, Input, Opener};
 use crate::study::options::CohortOptions;
-use crate::{
-    Genotypes, Matrix, Model, Response, Result, Role, Scoring, SlopeWeights, Step, report,
-};
 
 /// Lets the panics of other crates' decoders, which riata turns into errors, pass the fuzzer's hook.
 pub fn allow_contained_panics() {
@@ -23,7 +26,7 @@ pub fn allow_contained_panics() {
 
 /// Opens Parquet genotypes, with a `.fam` for those that name no samples.
 pub fn parquet(file: &Path, fam: &Path) -> Result<Genotypes> {
-    Opener::new(None, Some(fam))?.open(&Input::Parquet(file.to_owned()))
+    Opener::default().with_fam(Some(fam))?.open(&Input::Parquet(file.to_owned()))
 }
 
 /// Reads every cell of a table, and counts its rows.

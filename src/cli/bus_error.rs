@@ -68,7 +68,7 @@ mod tests {
     fn truncation_under_a_borrowed_column_exits_with_a_message() {
         if let Some(prefix) = env::var_os(VICTIM) {
             explain_truncated_files();
-            let opener = Opener::new(Some(Io::Mmap), None).unwrap();
+            let opener = Opener { io: Some(Io::Mmap), ..Opener::default() };
             let genotypes = opener.open(&Input::Bfile(prefix.into())).unwrap();
             let columns = genotypes.read(&[0]).unwrap();
             fs::write(&genotypes.files()[0], []).unwrap();

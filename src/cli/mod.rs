@@ -50,7 +50,7 @@ enum Command {
     /// Write a model's weights for PLINK or the PGS Catalog
     Export(export::ExportArgs),
     /// Write genotypes as the Parquet layout that is fastest to read
-    Convert(convert::ConvertArgs),
+    Convert(Box<convert::ConvertArgs>),
     /// Estimate the sparse precision matrix of a region, by the graphical lasso
     Precision(Box<precision::PrecisionArgs>),
     /// Make up a cohort to try things on

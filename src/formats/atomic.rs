@@ -5,7 +5,7 @@ use std::io::{self, BufWriter};
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 /// The start of the name of a file that is still being written.
 pub(crate) const PARTIAL_PREFIX: &str = ".riata-partial-";

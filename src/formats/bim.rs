@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use super::ids::Variant;
 use super::lines::{self, Block, excerpt};
 use super::variants::VariantTable;
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 /// How many blocks are parsed at once.
 const BLOCKS_PER_WAVE: usize = 32;

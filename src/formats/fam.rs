@@ -5,7 +5,7 @@ use std::path::Path;
 use super::ids::Sample;
 use super::lines::{self, excerpt};
 use super::samples::{MAX_SAMPLES, NO_FAMILY, SampleTable};
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 /// The columns of a `.fam` before its phenotypes.
 const PEDIGREE: [&str; 5] = ["FID", "IID", "PAT", "MAT", "SEX"];

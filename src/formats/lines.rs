@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::text;
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 /// A run of whole lines.
 pub(crate) struct Block {

@@ -7,6 +7,7 @@ pub(crate) mod bim;
 pub(crate) mod contained;
 pub(crate) mod fam;
 pub(crate) mod ids;
+pub(crate) mod levels;
 pub(crate) mod lines;
 pub(crate) mod parquet;
 pub(crate) mod pgen;

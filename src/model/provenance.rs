@@ -9,6 +9,9 @@ use crate::cohort::{Accounting, CovariateCoding, TraitCoding};
 pub(crate) struct Provenance {
     /// The options of the fit, as an object. The report draws its `tol`.
     pub(crate) options: serde_json::Value,
+    /// What was fitted, such as `hard calls` or `dosages`. The first models do not say.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) genotype_values: Option<String>,
     pub(crate) covariate_coding: CovariateCoding,
     pub(crate) trait_coding: Vec<TraitCoding>,
     pub(crate) accounting: Accounting,

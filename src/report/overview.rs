@@ -51,6 +51,9 @@ pub(super) fn traits(html: &mut Html, paths: &[Path]) {
 /// What was read, and what was left out for which reason.
 pub(super) fn data(html: &mut Html, model: &Model) {
     html.text("h2", "Data");
+    if let Some(values) = &model.provenance.genotype_values {
+        html.text("p", format!("The variants were fitted as {values}."));
+    }
     let accounting = &model.provenance.accounting;
     html.within("div class=pair", |html| {
         html.within("div", |html| tally(html, "Samples", &accounting.samples));
@@ -74,7 +77,14 @@ pub(super) fn data(html: &mut Html, model: &Model) {
         let counts = [all.offered, all.too_missing, all.too_rare, all.constant, used].map(count);
         [path.name.clone()].into_iter().chain(counts).collect()
     };
-    let header = ["Trait", "Offered", "Too often missing", "Too rare", "Constant", "Fitted"];
+    let header = [
+        "Trait",
+        "Offered",
+        "Too often missing",
+        "Too rare or poorly imputed",
+        "Constant",
+        "Fitted",
+    ];
     html.table(&header, 1, &model.paths().iter().map(row).collect::<Vec<_>>());
 
     let covariates = &model.paths()[0].covariates;

@@ -29,7 +29,9 @@ pub(super) fn join(mut parts: impl Iterator<Item = Result<Genotypes>>) -> Result
             None => groups.push(Alike { samples: part.samples, matrices: vec![part.matrix] }),
         }
         joined.variants.append(&part.variants);
+        joined.values.add(part.values);
         joined.data.extend(part.data);
+        joined.given.extend(part.given);
         joined.companions.extend(part.companions);
     }
     if groups.len() > 1 {

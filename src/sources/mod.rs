@@ -1,6 +1,7 @@
 //! Genotype files as matrices, with the identities of their samples and variants.
 
 mod file;
+mod forms;
 mod join;
 mod mapping;
 mod open;
@@ -8,7 +9,9 @@ mod packed;
 mod parquet;
 mod pgen;
 mod reordered;
+mod sizes;
 mod stamp;
+mod values;
 
 use std::fmt;
 use std::path::{Path, PathBuf};
@@ -20,6 +23,7 @@ pub(crate) use mapping::with_file_at;
 pub(crate) use open::{Input, Opener};
 pub(crate) use parquet::write_by_variant;
 use reordered::{Reordered, RowOrder};
+pub(crate) use values::Values;
 
 use crate::error::{Error, Result};
 use crate::formats::ids::{Sample, Variant};
@@ -28,6 +32,7 @@ use crate::formats::variants::VariantTable;
 use crate::matrix::{Column, Matrix, Storage};
 
 type BoxedMatrix = Box<dyn Matrix + Send>;
+type Contents = (BoxedMatrix, Arc<SampleTable>, VariantTable);
 
 /// Samples by variants, streamed from PLINK or Parquet files.
 ///
@@ -38,13 +43,27 @@ pub struct Genotypes {
     matrix: BoxedMatrix,
     samples: Arc<SampleTable>,
     variants: VariantTable,
-    /// The files of calls.
+    values: Values,
+    /// The files that the calls are read from.
     data: Vec<Arc<DataFile>>,
+    /// The files of calls that were given, each with any choice that was made in reading it.
+    given: Vec<(PathBuf, String)>,
     /// The files of IDs.
     companions: Vec<PathBuf>,
 }
 
 impl Genotypes {
+    fn new(
+        (matrix, samples, variants): Contents,
+        values: Values,
+        data: Vec<Arc<DataFile>>,
+        companions: Vec<PathBuf>,
+    ) -> Self {
+        let reading = if values.has_dosages { " as dosages" } else { "" };
+        let given = data.iter().map(|file| (file.path().to_owned(), reading.to_owned())).collect();
+        Self { matrix, samples, variants, values, data, given, companions }
+    }
+
     /// Opens `PREFIX.bed`, `PREFIX.bim` and `PREFIX.fam`. A variant is its count of allele A1.
     pub fn bed(prefix: impl AsRef<Path>) -> Result<Self> {
         Opener::default().open(&Input::Bfile(prefix.as_ref().to_owned()))
@@ -52,15 +71,22 @@ impl Genotypes {
 
     /// Opens `PREFIX.pgen`, `PREFIX.pvar` or `PREFIX.pvar.zst`, and `PREFIX.psam`.
     ///
-    /// A variant is its hard-called count of ALT alleles. Phase and dosages are ignored.
+    /// A variant is its dosage of ALT alleles where the file has one, and otherwise their count.
     pub fn pgen(prefix: impl AsRef<Path>) -> Result<Self> {
         Opener::default().open(&Input::Pfile(prefix.as_ref().to_owned()))
+    }
+
+    /// [`Self::pgen`], with the hard calls in place of any dosages.
+    pub fn pgen_hard_calls(prefix: impl AsRef<Path>) -> Result<Self> {
+        let opener = Opener { hard_calls: true, ..Opener::default() };
+        opener.open(&Input::Pfile(prefix.as_ref().to_owned()))
     }
 
     /// Opens a Parquet file, or a folder of them, that names its samples and has a column or a row
     /// for each variant.
     ///
-    /// Columns of 0, 1 and 2 are read as [`Column::Packed`], and others as [`Column::Dense`].
+    /// Columns of 0, 1 and 2 are read as [`Column::Packed`], and others as [`Column::Dense`]. Those
+    /// that `riata convert` wrote keep the form that they had.
     pub fn parquet(path: impl AsRef<Path>) -> Result<Self> {
         Opener::default().open(&Input::Parquet(path.as_ref().to_owned()))
     }
@@ -117,8 +143,16 @@ impl Genotypes {
 
     /// Every file that the calls and the IDs come from.
     pub(crate) fn files(&self) -> Vec<PathBuf> {
-        let data = self.data.iter().map(|file| file.path().to_owned());
-        data.chain(self.companions.iter().cloned()).collect()
+        self.given.iter().map(|(path, _)| path).chain(&self.companions).cloned().collect()
+    }
+
+    /// For the first of [`Self::files`], words to follow the name that say how it is read.
+    pub(crate) fn readings(&self) -> impl Iterator<Item = &str> {
+        self.given.iter().map(|(_, reading)| reading.as_str())
+    }
+
+    pub(crate) fn values(&self) -> Values {
+        self.values
     }
 
     /// [`Io::Read`] if any file is read that way.

@@ -3,16 +3,19 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use rayon::prelude::*;
+
 use super::file::{DataFile, Io};
 use super::packed::{PackedColumns, Run};
-use super::pgen::PgenColumns;
+use super::pgen::{self, PgenColumns};
+use super::values::Values;
 use super::{BoxedMatrix, Genotypes, parquet};
+use crate::error::{Error, Result};
 use crate::formats::bed::{self, Shape};
 use crate::formats::pgen::Mode;
 use crate::formats::samples::SampleTable;
 use crate::formats::variants::VariantTable;
 use crate::formats::{bim, fam};
-use crate::{Error, Result};
 
 /// One genotype file or fileset.
 #[derive(Clone, Debug, PartialEq)]
@@ -32,15 +35,17 @@ pub(crate) enum Input {
 /// What the inputs of one run share.
 #[derive(Default)]
 pub(crate) struct Opener {
-    io: Option<Io>,
-    /// The samples of every PLINK fileset, and of Parquet files that name none.
-    fam: Option<Arc<SampleTable>>,
+    /// With none, each file is read in the way that suits its file system.
+    pub(crate) io: Option<Io>,
+    /// The samples of every PLINK fileset, and of other files that name none.
+    pub(crate) fam: Option<Arc<SampleTable>>,
+    /// Whether hard calls take the place of dosages.
+    pub(crate) hard_calls: bool,
 }
 
 impl Opener {
-    /// With no `io`, each file is read in the way that suits its file system.
-    pub(crate) fn new(io: Option<Io>, fam: Option<&Path>) -> Result<Self> {
-        Ok(Self { io, fam: fam.map(fam::read).transpose()?.map(Arc::new) })
+    pub(crate) fn with_fam(self, fam: Option<&Path>) -> Result<Self> {
+        Ok(Self { fam: fam.map(fam::read).transpose()?.map(Arc::new), ..self })
     }
 
     pub(crate) fn open(&self, input: &Input) -> Result<Genotypes> {
@@ -53,15 +58,21 @@ impl Opener {
                 self.bed(&Prefix(bed.with_extension("")), bed, bim.as_deref())
             }
             Input::Pfile(name) => self.pgen(&Prefix::of(name, &["pgen", "pvar", "psam"])),
-            Input::Parquet(path) => parquet::open(path, self.io, self.fam.as_ref()),
+            Input::Parquet(path) => {
+                parquet::open(path, self.io, self.fam.as_ref(), self.hard_calls)
+            }
         }?;
-        let name = if let Input::Parquet(path) = input { path } else { genotypes.data[0].path() };
+        let name = if let Input::Parquet(path) = input { path } else { &genotypes.given[0].0 };
+        let Genotypes { samples, variants, values, .. } = &genotypes;
         tracing::info!(
-            "Read {} samples and {} variants from {}.",
-            genotypes.samples.len(),
-            genotypes.variants.len(),
+            "Read {} samples and {} variants from {}, as {values}.",
+            samples.len(),
+            variants.len(),
             name.display()
         );
+        if let Input::Pfile(_) = input {
+            warn_of_multiallelic(name, variants);
+        }
         Ok(genotypes)
     }
 
@@ -82,9 +93,10 @@ impl Opener {
             if mode == Mode::Bed {
                 return bed_columns(file, shape, prefix);
             }
-            let columns = PgenColumns::open(file, mode, shape)?;
-            columns.warn_of_losses(variants);
-            Ok(Box::new(columns))
+            let index = pgen::read_index(&file, mode, shape)?;
+            let columns = PgenColumns::new(file, index, shape.samples, variants, self.hard_calls);
+            let values = Values::dosages_if(columns.gives_dosages);
+            Ok((Box::new(columns), values))
         })
     }
 
@@ -114,26 +126,39 @@ fn fileset(
     file: Arc<DataFile>,
     samples: impl FnOnce() -> Result<Arc<SampleTable>> + Send,
     variant_file: Result<PathBuf>,
-    columns: impl FnOnce(Arc<DataFile>, Shape, &VariantTable) -> Result<BoxedMatrix>,
+    columns: impl FnOnce(Arc<DataFile>, Shape, &VariantTable) -> Result<(BoxedMatrix, Values)>,
 ) -> Result<Genotypes> {
     let variants = || variant_file.and_then(|path| Ok((bim::read(&path)?, path)));
     let (samples, variants) = rayon::join(samples, variants);
     let (samples, (variants, variant_file)) = (samples?, variants?);
     let shape = Shape { samples: samples.len(), variants: variants.len() };
-    Ok(Genotypes {
-        matrix: columns(file.clone(), shape, &variants)?,
-        companions: vec![variant_file, samples.path.clone()],
-        data: vec![file],
-        samples,
-        variants,
-    })
+    let (matrix, values) = columns(file.clone(), shape, &variants)?;
+    let companions = vec![variant_file, samples.path.clone()];
+    Ok(Genotypes::new((matrix, samples, variants), values, vec![file], companions))
 }
 
-fn bed_columns(file: Arc<DataFile>, shape: Shape, prefix: &Prefix) -> Result<BoxedMatrix> {
+fn warn_of_multiallelic(path: &Path, variants: &VariantTable) {
+    let has_several = |&j: &usize| variants.get(j).effect_allele.contains(',');
+    let multiallelic = (0..variants.len()).into_par_iter().filter(has_several).count();
+    if multiallelic > 0 {
+        tracing::warn!(
+            "{} has several ALT alleles at {multiallelic} of its variants. Each of these is one \
+             column that counts all its ALT alleles together; split the sites to give each allele \
+             its own effect.",
+            path.display()
+        );
+    }
+}
+
+fn bed_columns(
+    file: Arc<DataFile>,
+    shape: Shape,
+    prefix: &Prefix,
+) -> Result<(BoxedMatrix, Values)> {
     let checked = shape.check(&signature(&file)?, file.len(), &prefix.0.to_string_lossy());
     checked.map_err(|why| Error::file(file.path(), why))?;
     let runs = vec![Run { first_variant: 0, offset: bed::SIGNATURE.len() }];
-    Ok(Box::new(PackedColumns { file, shape, runs, has_lengths: false }))
+    Ok((Box::new(PackedColumns { file, shape, runs, has_lengths: false }), Values::default()))
 }
 
 fn signature(file: &DataFile) -> Result<Vec<u8>> {

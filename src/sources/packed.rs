@@ -5,8 +5,9 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::file::DataFile;
+use crate::error::{Error, Result};
 use crate::formats::bed::{self, Shape};
-use crate::{Column, Error, Matrix, Result, Storage};
+use crate::matrix::{Column, Matrix, Storage};
 
 /// The size of the length that Parquet puts before a run of bytes.
 pub(super) const LENGTH_BYTES: usize = 4;

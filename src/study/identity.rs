@@ -88,6 +88,10 @@ pub(super) fn describe(
         let fingerprints = files.par_iter().map(fingerprint);
         options.insert(name.into(), fingerprints.collect::<Result<Vec<_>>>()?.into());
     }
+    let described = options["genotypes"].as_array_mut().into_iter().flatten();
+    for (file, reading) in described.zip(genotypes.readings()) {
+        *file = format!("{}{reading}", file.as_str().unwrap_or_default()).into();
+    }
     Ok(Value::Object(options))
 }
 

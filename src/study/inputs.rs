@@ -41,6 +41,7 @@ impl Inputs {
 
         let mut provenance = Provenance {
             options: described,
+            genotype_values: Some(genotypes.values().to_string()),
             covariate_coding: cohort.covariate_coding,
             trait_coding: cohort.trait_coding,
             accounting: cohort.accounting,

@@ -24,7 +24,7 @@ pub(super) fn log_outcome(path: &Path) {
         );
     }
     tracing::info!(
-        "{name}: of {} variants, {} failed --geno, {} failed --maf and {} are constant among its {} training samples.",
+        "{name}: of {} variants, {} failed --geno, {} failed --maf, --mac or --mach-r2-filter, and {} are constant among its {} training samples.",
         columns.offered,
         columns.too_missing,
         columns.too_rare,

@@ -3,7 +3,8 @@
 use std::io::{self, ErrorKind, Read};
 use std::ops::Range;
 
-use super::RecordType;
+use super::list::number;
+use super::record_type::RecordType;
 use crate::formats::bed::{self, Shape};
 
 const BLOCK_VARIANTS: usize = 1 << 16;
@@ -131,10 +132,17 @@ impl Index {
         self.types[variant].is_ld().then(earlier).flatten()
     }
 
-    /// The place of a variant's record, short of tracks that surely come after its hard calls.
-    pub(crate) fn range(&self, variant: usize, samples: usize) -> Range<usize> {
-        let (start, end) = (self.offsets[variant], self.offsets[variant + 1]);
-        start..end.min(start + self.types[variant].most_bytes(samples))
+    pub(crate) fn range(&self, variant: usize) -> Range<usize> {
+        self.offsets[variant]..self.offsets[variant + 1]
+    }
+
+    /// The place of a variant's record, short of tracks that surely come after its hard calls. It
+    /// has a byte to spare, which shows that a record is too long.
+    pub(crate) fn range_of_calls(&self, variant: usize, samples: usize) -> Range<usize> {
+        let is_plain = self.types[variant].compression() == 0;
+        let most = if is_plain { bed::width(samples) + 1 } else { 2 * samples + 16 };
+        let Range { start, end } = self.range(variant);
+        start..end.min(start + most)
     }
 }
 
@@ -177,11 +185,6 @@ impl<R: Read> Header<R> {
         self.position += count;
         Ok(bytes)
     }
-}
-
-/// A little-endian number of up to eight bytes.
-pub(super) fn number(bytes: &[u8]) -> usize {
-    bytes.iter().rfold(0, |number, &byte| number << 8 | usize::from(byte))
 }
 
 fn damaged(why: &str) -> String {

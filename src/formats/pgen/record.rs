@@ -1,181 +1,186 @@
-//! The main track of a variant's record, decoded straight to the two-bit codes of a `.bed`.
+//! A variant's whole record.
 
-use super::index::number;
-use crate::formats::bed;
+use super::calls::Calls;
+use super::record_type::{DosageTrack, RecordType};
+use super::{dosages, skipped};
+use crate::formats::levels::{self, Expander, Listed};
 
-/// The `.bed` code of each category: no ALT allele, one, two, missing.
-const CODES: [u8; 4] = [0b11, 0b10, 0b00, bed::MISSING];
-/// The low bit of each of a byte's four codes.
-const LOW_BITS: u8 = 0x55;
-/// The entries of a difference list that share one absolute sample number.
-const GROUP: usize = 64;
-
-/// The low three bits give the compression of the hard calls; the others announce more tracks.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct RecordType(pub(super) u8);
-
-impl RecordType {
-    pub(crate) fn is_ld(self) -> bool {
-        matches!(self.compression(), 2 | 3)
-    }
-
-    pub(crate) fn has_dosages(self) -> bool {
-        self.0 & 0x60 != 0
-    }
-
-    /// A bound on the bytes of the main track, and one more to show that a record is too long.
-    pub(super) fn most_bytes(self, samples: usize) -> usize {
-        if self.compression() == 0 { bed::width(samples) + 1 } else { 2 * samples + 16 }
-    }
-
-    fn compression(self) -> u8 {
-        self.0 & 7
-    }
-
-    fn has_more_tracks(self) -> bool {
-        self.0 > 7
-    }
+/// A variant in the form nearest to how its record stores it.
+#[derive(Debug, PartialEq)]
+pub(crate) enum Decoded {
+    Calls(Calls),
+    Listed(Listed<u16>),
+    Levels(Vec<u16>),
 }
 
-/// The hard calls of a record, as counts of ALT alleles, or `None` if it is damaged.
-/// `base` holds the calls that an LD-compressed record differs from.
-pub(crate) fn decode(
-    kind: RecordType,
-    mut record: &[u8],
-    base: &[u8],
+pub(crate) struct Decoder {
     samples: usize,
-) -> Option<Vec<u8>> {
-    let width = bed::width(samples);
-    let mut calls = match kind.compression() {
-        0 => record.split_off(..width)?.iter().map(|&byte| recode(byte)).collect(),
-        1 => two_categories(&mut record, samples)?,
-        2 | 3 => base.get(..width)?.to_vec(),
-        5 => return None,
-        all_but_a_few => vec![CODES[usize::from(all_but_a_few - 4)] * LOW_BITS; width],
-    };
-    if kind.compression() != 0 {
-        record = apply_differences(record, &mut calls, samples)?;
+    expander: Expander,
+}
+
+impl Decoder {
+    pub(crate) fn new(samples: usize, per_copy: u16) -> Self {
+        Self { samples, expander: Expander::new(per_copy) }
     }
-    if kind.compression() == 3 {
-        calls.iter_mut().for_each(|byte| *byte = swap_alleles(*byte));
+
+    /// Takes the hard calls off `record`. An LD-compressed one holds their differences from `base`.
+    pub(crate) fn calls(
+        &self,
+        kind: RecordType,
+        record: &mut &[u8],
+        base: Option<&Calls>,
+    ) -> Option<Calls> {
+        let calls = Calls::take(kind, record, base, self.samples)?;
+        (record.is_empty() || !kind.has_only_calls()).then_some(calls)
     }
-    (record.is_empty() || kind.has_more_tracks()).then_some(calls)
-}
 
-/// [`CODES`], for four categories at once.
-fn recode(categories: u8) -> u8 {
-    !(categories ^ (categories >> 1 & LOW_BITS))
-}
-
-/// Exchanges the two homozygous codes, which are those whose bits agree.
-fn swap_alleles(codes: u8) -> u8 {
-    let homozygous = !(codes ^ codes >> 1) & LOW_BITS;
-    codes ^ (homozygous | homozygous << 1)
-}
-
-/// Expands a bit for each sample into the two commonest categories.
-fn two_categories(record: &mut &[u8], samples: usize) -> Option<Vec<u8>> {
-    let pair = usize::from(*record.split_off_first()?);
-    let (lower, step) = (pair / 4, pair % 4);
-    let higher = *CODES.get(lower + step).filter(|_| step > 0)?;
-    let (clear, flip) = (u16::from(CODES[lower]) * 0x5555, u16::from(CODES[lower] ^ higher));
-    let expand = |&bits: &u8| {
-        let mut spread = u16::from(bits);
-        for (shift, mask) in [(4, 0x0f0f), (2, 0x3333), (1, 0x5555)] {
-            spread = (spread | spread << shift) & mask;
+    /// The `calls`, with any dosages from the `rest` of their record in their place. The number of
+    /// `alt_alleles` matters only where the record has calls of the rarer ones.
+    pub(crate) fn with_dosages(
+        &self,
+        kind: RecordType,
+        mut rest: &[u8],
+        calls: Calls,
+        alt_alleles: usize,
+    ) -> Option<Decoded> {
+        let (samples, per_copy) = (self.samples, self.expander.per_copy);
+        if kind.has_dosages() {
+            skipped::skip(kind, &mut rest, &calls, samples, alt_alleles)?;
         }
-        (clear ^ (spread * flip)).to_le_bytes()
-    };
-    let bits = record.split_off(..samples.div_ceil(8))?;
-    let mut calls = bits.iter().map(expand).collect::<Vec<_>>().into_flattened();
-    calls.truncate(bed::width(samples));
-    Some(calls)
-}
-
-/// Overwrites the calls that a difference list names, and returns what follows the list.
-fn apply_differences<'a>(mut list: &'a [u8], calls: &mut [u8], samples: usize) -> Option<&'a [u8]> {
-    let len = varint(&mut list).filter(|&len| len <= samples)?;
-    if len == 0 {
-        return Some(list);
-    }
-    // PLINK sizes these for the number of samples, not for the last index: 256 takes two bytes.
-    let number_bytes = samples.ilog2() as usize / 8 + 1;
-    let groups = len.div_ceil(GROUP);
-    let firsts = list.split_off(..groups * number_bytes)?.chunks(number_bytes).map(number);
-    let _group_sizes = list.split_off(..groups - 1)?;
-    let categories = list.split_off(..len.div_ceil(4))?.chunks(GROUP / 4);
-
-    let mut floor = 0;
-    for (group, (mut sample, categories)) in firsts.zip(categories).enumerate() {
-        if sample < floor {
-            return None;
-        }
-        let count = GROUP.min(len - group * GROUP);
-        let mut codes = [0; GROUP / 4];
-        codes.iter_mut().zip(categories).for_each(|(code, &byte)| *code = recode(byte));
-        let mut codes = u128::from_le_bytes(codes);
-        for left in (0..count).rev() {
-            let (byte, shift) = (calls.get_mut(sample / 4)?, 2 * (sample % 4));
-            *byte = *byte & !(3 << shift) | (codes as u8 & 3) << shift;
-            codes >>= 2;
-            if left > 0 {
-                sample += varint(&mut list)?;
+        let decoded = match (kind.dosages(), calls) {
+            (DosageTrack::None, calls) => return Some(Decoded::Calls(calls)),
+            (DosageTrack::All, _) => {
+                Decoded::Levels(dosages::take_all(&mut rest, samples, per_copy)?)
             }
-        }
-        floor = sample + 1;
+            (DosageTrack::Listed, Calls::Listed(calls)) => {
+                let changes = dosages::take_listed(&mut rest, samples, per_copy)?;
+                Decoded::Listed(self.listed_levels(calls).changed(changes))
+            }
+            (DosageTrack::Listed, calls) => {
+                let mut levels = self.levels(calls);
+                for (row, level) in dosages::take_listed(&mut rest, samples, per_copy)? {
+                    levels[row as usize] = level;
+                }
+                Decoded::Levels(levels)
+            }
+            (DosageTrack::Flagged, calls) => {
+                let mut levels = self.levels(calls);
+                dosages::take_flagged(&mut rest, &mut levels, per_copy)?;
+                Decoded::Levels(levels)
+            }
+        };
+        (rest.is_empty() || kind.has_phased_dosages() || alt_alleles > 1).then_some(decoded)
     }
-    (floor <= samples).then_some(list)
-}
 
-#[inline]
-fn varint(bytes: &mut &[u8]) -> Option<usize> {
-    let mut value = 0;
-    for shift in [0, 7, 14, 21, 28] {
-        let byte = *bytes.split_off_first()?;
-        value |= usize::from(byte & 0x7f) << shift;
-        if byte < 0x80 {
-            return Some(value);
+    fn listed_levels(&self, calls: Listed<u8>) -> Listed<u16> {
+        let levels = levels::of_codes(self.expander.per_copy);
+        calls.map(|code| levels[usize::from(code & 3)])
+    }
+
+    fn levels(&self, calls: Calls) -> Vec<u16> {
+        match calls {
+            Calls::Packed(calls) => self.expander.expand(&calls, self.samples),
+            Calls::Listed(calls) => self.listed_levels(calls).spread(self.samples),
         }
     }
-    None
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Column;
+    use crate::formats::pgen::{encode, encode_listed};
 
-    fn counts(kind: u8, record: &[u8], base: &[u8], samples: usize) -> Option<String> {
-        let calls = Column::Packed(decode(RecordType(kind), record, base, samples)?.into());
-        let digit = |count: f64| if count.is_nan() { '.' } else { char::from(b'0' + count as u8) };
-        Some(calls.to_vec(samples).into_iter().map(digit).collect())
+    /// The five samples of a record, at four levels a copy.
+    fn decoded(kind: u8, mut record: &[u8], base: Option<&Calls>) -> Option<String> {
+        let (kind, decoder) = (RecordType(kind), Decoder::new(5, 4));
+        let calls = decoder.calls(kind, &mut record, base)?;
+        let levels = all_levels(&decoder, decoder.with_dosages(kind, record, calls, 1)?);
+        Some(levels.iter().map(|&level| char::from_digit(level.into(), 9).unwrap_or('.')).collect())
+    }
+
+    fn all_levels(decoder: &Decoder, decoded: Decoded) -> Vec<u16> {
+        match decoded {
+            Decoded::Calls(calls) => decoder.levels(calls),
+            Decoded::Listed(listed) => listed.spread(decoder.samples),
+            Decoded::Levels(levels) => levels,
+        }
     }
 
     /// Sample 1 is in category 3, and sample 4 in category 1.
     const LIST: [u8; 4] = [2, 1, 0b01_11, 3];
+    const PLAIN: [u8; 2] = [0b11_10_01_00, 0b10];
 
     #[test]
     fn every_compression_decodes() {
-        let plain = [0b11_10_01_00, 0b10];
-        assert_eq!(counts(0, &plain, &[], 5).unwrap(), "012.2");
+        assert_eq!(decoded(0, &PLAIN, None).unwrap(), "048.8");
         let one_bit = [[2, 0b01100].as_slice(), &LIST].concat();
-        assert_eq!(counts(1, &one_bit, &[], 5).unwrap(), "0.221");
-        let base = plain.map(recode);
-        assert_eq!(counts(2, &LIST, &base, 5).unwrap(), "0.2.1");
-        assert_eq!(counts(3, &LIST, &base, 5).unwrap(), "2.0.1");
-        assert_eq!(counts(4, &LIST, &[], 5).unwrap(), "0.001");
-        assert_eq!(counts(6, &LIST, &[], 5).unwrap(), "2.221");
-        assert_eq!(counts(7, &LIST, &[], 5).unwrap(), "....1");
+        assert_eq!(decoded(1, &one_bit, None).unwrap(), "0.884");
+        assert_eq!(decoded(4, &LIST, None).unwrap(), "0.004");
+        assert_eq!(decoded(6, &LIST, None).unwrap(), "8.884");
+        assert_eq!(decoded(7, &LIST, None).unwrap(), "....4");
+
+        let base = |kind, mut record| Calls::take(RecordType(kind), &mut record, None, 5);
+        let (packed, listed) = (base(0, &PLAIN[..]), base(4, &[2, 1, 0b10_01, 1]));
+        assert_eq!(decoded(2, &LIST, packed.as_ref()).unwrap(), "0.8.4");
+        assert_eq!(decoded(3, &LIST, packed.as_ref()).unwrap(), "8.0.4");
+        assert_eq!(decoded(2, &LIST, listed.as_ref()).unwrap(), "0.804");
+        assert_eq!(decoded(3, &LIST, listed.as_ref()).unwrap(), "8.084");
+    }
+
+    #[test]
+    fn dosages_take_the_place_of_calls() {
+        let with = |kind, calls: &[u8], rest: &[u8]| decoded(kind, &[calls, rest].concat(), None);
+        assert_eq!(with(0x24, &LIST, &[2, 1, 1, 6, 0, 1, 0]).unwrap(), "06104");
+        assert_eq!(with(0x20, &PLAIN, &[1, 3, 6, 0]).unwrap(), "04868");
+        assert_eq!(with(0x60, &PLAIN, &[0b10001, 1, 0, 7, 0]).unwrap(), "148.7");
+        assert_eq!(with(0x40, &PLAIN, &[1, 0, 3, 0, 8, 0, 255, 255, 7, 0]).unwrap(), "138.7");
+        assert_eq!(with(0x30, &PLAIN, &[0b10, 1, 3, 6, 0]).unwrap(), "04868", "after phase");
+        assert_eq!(with(0x30, &PLAIN, &[0b11, 1, 1, 3, 6, 0]).unwrap(), "04868");
+        assert_eq!(with(0x20, &PLAIN, &[1, 3, 9, 0]), None, "more than two copies");
+        assert_eq!(with(0x60, &PLAIN, &[0b100000, 1, 0]), None, "a sample in the padding");
+        assert_eq!(with(0x20, &PLAIN, &[1, 3, 6, 0, 0]), None, "bytes left over");
     }
 
     #[test]
     fn damaged_records_are_refused() {
-        assert_eq!(counts(5, &LIST, &[], 5), None, "a reserved type");
-        assert_eq!(counts(4, &LIST[..3], &[], 5), None, "cut short");
-        assert_eq!(counts(4, &[2, 1, 0b01_11, 4], &[], 5), None, "a sample in the padding");
-        assert_eq!(counts(4, &[0xff, 0xff, 0xff, 0x7f], &[], 5), None, "more entries than samples");
-        assert_eq!(counts(1, &[4, 0, 0], &[], 5), None, "no such pair of categories");
-        assert_eq!(counts(4, &[0, 0], &[], 5), None, "bytes left over");
-        assert_eq!(counts(0x14, &[0, 0], &[], 5).unwrap(), "00000", "unless they are phase");
+        assert_eq!(decoded(5, &LIST, None), None, "a reserved type");
+        assert_eq!(decoded(4, &LIST[..3], None), None, "cut short");
+        assert_eq!(decoded(4, &[2, 1, 0b01_11, 4], None), None, "a sample in the padding");
+        assert_eq!(decoded(4, &[2, 1, 0b01_11, 0], None), None, "a sample twice");
+        assert_eq!(decoded(4, &[0xff, 0xff, 0xff, 0x7f], None), None, "more entries than samples");
+        assert_eq!(decoded(1, &[4, 0, 0], None), None, "no such pair of categories");
+        assert_eq!(decoded(4, &[0, 0], None), None, "bytes left over");
+        assert_eq!(decoded(0x14, &[0, 0], None).unwrap(), "00000", "unless they are phase");
+    }
+
+    #[test]
+    fn what_is_encoded_decodes_to_the_same() {
+        let (decoder, mut kinds) = (Decoder::new(1003, 255), std::collections::BTreeSet::new());
+        for (common, call_step) in [(0, 1), (0, 90), (510, 11)] {
+            for dosage_step in [1, 3, 14, 2000] {
+                let level = |i: usize| match ((i + 1) % dosage_step, i % call_step) {
+                    (0, _) => 1 + (i * i % 509) as u16,
+                    (_, 0) => levels::of_codes(255)[i / call_step % 4],
+                    _ => common,
+                };
+                let (levels, mut record): (Vec<_>, _) = ((0..1003).map(level).collect(), vec![]);
+                let kind = encode(&levels, 255, &mut record);
+                let mut rest = &record[..];
+                let calls = decoder.calls(kind, &mut rest, None).unwrap();
+                let called = Expander::new(255).expand(&levels::hard_calls(&levels, 255), 1003);
+                assert_eq!(decoder.levels(calls.clone()), called);
+                let decoded = decoder.with_dosages(kind, rest, calls, 1).unwrap();
+                assert_eq!(all_levels(&decoder, decoded), levels);
+                kinds.insert(kind.0);
+
+                let (listed, mut record) = (Listed::few_in(&levels, 255, 1003).unwrap(), vec![]);
+                let kind = encode_listed(&listed, 255, 1003, &mut record);
+                let mut rest = &record[..];
+                let calls = decoder.calls(kind, &mut rest, None).unwrap();
+                let decoded = decoder.with_dosages(kind, rest, calls, 1).unwrap();
+                assert_eq!(all_levels(&decoder, decoded), levels);
+            }
+        }
+        assert!([0x00, 0x04, 0x06, 0x20, 0x24, 0x40, 0x60].iter().all(|kind| kinds.contains(kind)));
     }
 }

@@ -6,19 +6,22 @@ use rayon::prelude::*;
 use serde_json::Value;
 
 use super::missing::MissingCodes;
-use super::rows;
-use super::{Contents, ParquetFile, choose_samples, sample_table};
-use crate::Result;
+use super::rows::{self, Coding};
+use super::{ParquetFile, choose_samples, sample_table};
+use crate::error::Result;
 use crate::formats::bim;
 use crate::formats::ids::Variant;
 use crate::formats::lines::excerpt;
 use crate::formats::parquet::{Content, Field};
 use crate::formats::samples::SampleTable;
 use crate::formats::variants::VariantTable;
+use crate::sources::Contents;
+use crate::sources::values::Values;
 
 pub(super) const SAMPLES_KEY: &str = "samples";
 pub(super) const VERSION_KEY: &str = "riata.format_version";
-pub(super) const VERSION: &str = "1";
+/// A file of version 2 says here what kinds of number it has.
+pub(super) const VALUES_KEY: &str = "riata.values";
 
 // The names of each column: first the one that riata writes, then those of Glow, VCF and PLINK.
 pub(super) const CHROM: &[&str] = &["chrom", "contigName", "#CHROM", "chr", "chromosome"];
@@ -58,17 +61,26 @@ pub(super) fn genotype_field(file: &ParquetFile) -> Result<Option<usize>> {
     }
 }
 
+/// What a file of format version 2 holds. No other says.
+pub(super) fn declared_values(file: &ParquetFile) -> Result<Option<Values>> {
+    let text = |key| file.footer.value(key).map(String::from_utf8_lossy);
+    match text(VERSION_KEY).as_deref() {
+        None | Some("1") => Ok(None),
+        Some("2") => Ok(Some(Values::parse(&text(VALUES_KEY).unwrap_or_default()))),
+        Some(version) => Err(file.refuse(format!(
+            "the file has format version {}, and this riata reads versions 1 and 2; upgrade riata",
+            excerpt(version)
+        ))),
+    }
+}
+
 pub(super) fn open(
     mut file: ParquetFile,
     field: usize,
     fam: Option<&Arc<SampleTable>>,
+    hard_calls: bool,
 ) -> Result<Contents> {
-    if let Some(version) = file.footer.value(VERSION_KEY).filter(|&v| v != VERSION.as_bytes()) {
-        return Err(file.refuse(format!(
-            "the file has format version {}, and this riata reads version {VERSION}; upgrade riata",
-            excerpt(&String::from_utf8_lossy(version))
-        )));
-    }
+    let tagged = declared_values(&file)?.filter(|_| !file.footer.fields[field].is_list);
     // What riata wrote has no codes left in it, but may have come from a centred file.
     let codes = match file.footer.value(VERSION_KEY) {
         Some(_) if !file.footer.fields[field].is_list => MissingCodes::Centred,
@@ -80,7 +92,11 @@ pub(super) fn open(
     let samples = choose_samples(file.data.path(), own, fam, &remedy)?;
     let pages = rows::list_pages(&file, field, samples.len())?;
     let variants = read_variants(&file)?;
-    Ok((rows::matrix(file, field, samples.len(), pages, codes)?, samples, variants))
+    Ok((
+        rows::matrix(file, field, samples.len(), pages, Coding { codes, tagged, hard_calls })?,
+        samples,
+        variants,
+    ))
 }
 
 /// From a JSON list whose items are each an IID, or an FID and an IID.

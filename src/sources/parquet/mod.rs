@@ -1,5 +1,6 @@
 //! Parquet files as genotypes: with a column for each variant, or with a row for each.
 
+mod blob;
 mod by_variant;
 mod missing;
 mod narrowest;
@@ -12,17 +13,19 @@ use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
+use by_variant::{SAMPLES_KEY, VALUES_KEY, VERSION_KEY};
 pub(crate) use write::write_by_variant;
 
 use super::file::{DataFile, Io};
-use super::{BoxedMatrix, Genotypes};
+use super::values::Values;
+use super::{Contents, Genotypes};
 use crate::error::{Error, Result};
+use crate::formats::bed;
 use crate::formats::ids::Sample;
 use crate::formats::lines::excerpt;
 use crate::formats::parquet::dataset::{self, Part};
 use crate::formats::parquet::{Field, Footer, Pages, Texts};
 use crate::formats::samples::{NO_FAMILY, SampleTable};
-use crate::formats::variants::VariantTable;
 
 /// A file whose footer has been read.
 struct ParquetFile {
@@ -31,13 +34,12 @@ struct ParquetFile {
     part: Part,
 }
 
-type Contents = (BoxedMatrix, Arc<SampleTable>, VariantTable);
-
 /// Opens a file, or a folder of them. `fam` names the samples if the files do not.
 pub(super) fn open(
     path: &Path,
     io: Option<Io>,
     fam: Option<&Arc<SampleTable>>,
+    hard_calls: bool,
 ) -> Result<Genotypes> {
     let mut files = dataset::parts(path)?
         .into_iter()
@@ -60,31 +62,40 @@ pub(super) fn open(
         let stacks = wide::stacks(files.map(wide))?;
         return Genotypes::join_each(stacks.into_iter().map(|stack| {
             let data = stack.files();
-            Ok(genotypes(data, stack.open(path, fam)?, fam))
+            Ok(genotypes(data, stack.open(path, fam)?, None, fam))
         }));
     }
     Genotypes::join_each(files.map(|file| {
         let file = file?;
         let field = by_variant::genotype_field(&file)?.ok_or_else(|| mixed(&file))?;
         let data = vec![file.data.clone()];
-        Ok(genotypes(data, by_variant::open(file, field, fam)?, fam))
+        let declared = by_variant::declared_values(&file)?;
+        let values =
+            declared.map(|all| Values { has_dosages: all.has_dosages && !hard_calls, ..all });
+        Ok(genotypes(data, by_variant::open(file, field, fam, hard_calls)?, values, fam))
     }))
 }
 
+/// Without `values`, the sizes of the columns tell whether they are all hard calls.
 fn genotypes(
     data: Vec<Arc<DataFile>>,
-    (matrix, samples, variants): Contents,
+    contents: Contents,
+    values: Option<Values>,
     fam: Option<&Arc<SampleTable>>,
 ) -> Genotypes {
-    let used_fam = fam.filter(|fam| Arc::ptr_eq(fam, &samples));
+    let (matrix, samples, variants) = &contents;
+    let used_fam = fam.filter(|fam| Arc::ptr_eq(fam, samples));
     let companions = used_fam.map(|fam| fam.path.clone()).into_iter().collect();
-    Genotypes { matrix, samples, variants, data, companions }
+    let has_stored =
+        (0..variants.len()).any(|j| matrix.column_bytes(j) > bed::width(samples.len()));
+    let values = values.unwrap_or(Values { has_dosages: false, has_stored });
+    Genotypes::new(contents, values, data, companions)
 }
 
 impl ParquetFile {
     fn open(part: Part, io: Option<Io>) -> Result<Self> {
         let data = Arc::new(DataFile::open(&part.path, io)?);
-        let keys = [by_variant::SAMPLES_KEY, by_variant::VERSION_KEY, roles::PANDAS_KEY];
+        let keys = [SAMPLES_KEY, VALUES_KEY, VERSION_KEY, roles::PANDAS_KEY];
         let footer = Footer::read(data.handle(), data.len(), &keys);
         Ok(Self { footer: footer.map_err(Error::io(data.path()))?, data, part })
     }

@@ -1,7 +1,6 @@
 //! Numbers to columns: two bits a sample while they are calls, and doubles once they are not.
 
 use std::io;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::missing::MissingCodes;
 use crate::formats::bed;
@@ -115,27 +114,9 @@ fn code(number: f64) -> u8 {
         .fold(NOT_A_CALL, |all, &(holds, code)| all ^ (u8::from(holds) * (code ^ NOT_A_CALL)))
 }
 
-/// Which columns are known to be calls: from the file's statistics, or from reading them once.
-pub(super) struct KnownCalls {
-    samples: usize,
-    known: Vec<AtomicBool>,
-}
-
-impl KnownCalls {
-    pub(super) fn new(samples: usize, known: impl Iterator<Item = bool>) -> Self {
-        Self { samples, known: known.map(AtomicBool::new).collect() }
-    }
-
-    pub(super) fn learn(&self, indices: &[usize], columns: &[Column<'_>]) {
-        for (&index, column) in indices.iter().zip(columns) {
-            self.known[index].store(matches!(column, Column::Packed(_)), Relaxed);
-        }
-    }
-
-    pub(super) fn column_bytes(&self, index: usize) -> usize {
-        let is_calls = self.known[index].load(Relaxed);
-        if is_calls { bed::width(self.samples) } else { size_of::<f64>() * self.samples }
-    }
+/// The bytes of a column, or a bound on them if it is not known to be calls.
+pub(super) fn bytes(samples: usize, is_calls: bool) -> usize {
+    if is_calls { bed::width(samples) } else { size_of::<f64>() * samples }
 }
 
 #[cfg(test)]

@@ -6,13 +6,54 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::ParquetFile;
+use super::blob::{self, Form};
 use super::missing::MissingCodes;
-use super::narrowest::{KnownCalls, Narrowest};
+use super::narrowest::{self, Narrowest};
+use crate::error::Result;
 use crate::formats::bed::{self, Shape};
 use crate::formats::parquet::{Field, Page, Pages, unusable};
+use crate::matrix::{Column, Matrix, Storage};
 use crate::sources::BoxedMatrix;
+use crate::sources::forms::Forms;
 use crate::sources::packed::{LENGTH_BYTES, PackedColumns, Run};
-use crate::{Column, Matrix, Result, Storage};
+use crate::sources::sizes::Sizes;
+use crate::sources::values::Values;
+
+/// How a file's numbers and bytes become columns.
+#[derive(Clone, Copy)]
+pub(super) struct Coding {
+    pub(super) codes: MissingCodes,
+    /// What the file declares that it holds, if each variant's first byte gives its form.
+    pub(super) tagged: Option<Values>,
+    pub(super) hard_calls: bool,
+}
+
+impl Coding {
+    /// A bound on the bytes of any column.
+    fn widest(self, samples: usize) -> usize {
+        match self.tagged {
+            None | Some(Values { has_stored: true, .. }) => narrowest::bytes(samples, false),
+            Some(Values { has_dosages: true, .. }) if !self.hard_calls => {
+                Forms { samples }.bytes_of_dosages(None)
+            }
+            Some(_) => bed::width(samples),
+        }
+    }
+
+    fn decode(self, bytes: &[u8], samples: usize) -> io::Result<Column<'static>> {
+        if self.tagged.is_none() {
+            return Form::of(bytes.len(), samples)?.decode(bytes, self.codes);
+        }
+        let column = blob::decode_tagged(bytes, samples)?;
+        let column = if self.hard_calls { Forms { samples }.called(column) } else { column };
+        if column.bytes() > self.widest(samples) {
+            return Err(unusable(
+                "a variant is not of a kind that the file declares; write it again",
+            ));
+        }
+        Ok(column)
+    }
+}
 
 /// A data page and what it takes to decode it.
 pub(super) struct Located {
@@ -65,18 +106,20 @@ pub(super) fn matrix(
     column: usize,
     samples: usize,
     pages: Vec<Located>,
-    codes: MissingCodes,
+    coding: Coding,
 ) -> Result<BoxedMatrix> {
     let field = &file.footer.fields[column];
     let (shape, width) = (Shape { samples, variants: file.footer.rows }, bed::width(samples));
-    if let Some(length) = field.fixed_length().filter(|_| !field.is_list) {
+    if let Some(length) = field.fixed_length().filter(|_| !field.is_list && coding.tagged.is_none())
+    {
         Form::of(length, samples).map_err(file.in_column(field))?;
     }
     let has_lengths = field.fixed_length().is_none();
     let stride = width + if has_lengths { LENGTH_BYTES } else { 0 };
     // No other form is as short as packed calls, so the size of a page tells.
     let is_bare = |Located { page, .. }: &Located| {
-        !field.is_nullable() && page.is_verbatim && page.body_bytes == page.values * stride
+        let is_plain = coding.tagged.is_none() && !field.is_nullable() && page.is_verbatim;
+        is_plain && page.body_bytes == page.values * stride
     };
     if pages.iter().all(is_bare) {
         let run = |Located { page, places, .. }: &Located| Run {
@@ -89,41 +132,21 @@ pub(super) fn matrix(
 
     let per_variant = values_per_variant(field, samples);
     let all_calls = match field.is_list {
-        true => field.bounds.as_ref().is_some_and(|bounds| codes.are_calls(bounds)),
-        false => field.fixed_length() == Some(width),
+        true => field.bounds.as_ref().is_some_and(|bounds| coding.codes.are_calls(bounds)),
+        false => field.fixed_length() == Some(width) && coding.tagged.is_none(),
     };
     let is_calls = |j: usize| all_calls || is_bare(page_at(&pages, j * per_variant));
-    let known = KnownCalls::new(samples, (0..shape.variants).map(is_calls));
+    let bound = |j: usize| if is_calls(j) { width } else { coding.widest(samples) };
+    let sizes = Sizes::new((0..shape.variants).map(bound));
     let bytes = |page: &Page| 2 * page.range.len() + page.decompressed_bytes;
     let largest = pages.iter().map(|at| bytes(&at.page) + at.dictionary.as_ref().map_or(0, bytes));
     // One variant is held as levels, as stored values, and three times as doubles.
     let overhead = largest.max().unwrap_or(0) + 5 * size_of::<f64>() * samples;
-    Ok(Box::new(VariantRows { file, column, samples, per_variant, pages, codes, known, overhead }))
+    Ok(Box::new(VariantRows { file, column, samples, per_variant, pages, coding, sizes, overhead }))
 }
 
 fn page_at(pages: &[Located], place: usize) -> &Located {
     &pages[pages.partition_point(|page| page.places.end <= place)]
-}
-
-/// What a variant's bytes hold, which their length tells.
-enum Form {
-    Calls,
-    Singles,
-    Doubles,
-}
-
-impl Form {
-    fn of(length: usize, samples: usize) -> io::Result<Self> {
-        let lengths = [bed::width(samples), 4 * samples, 8 * samples];
-        let mut forms = lengths.into_iter().zip([Self::Calls, Self::Singles, Self::Doubles]);
-        forms.find_map(|(fits, form)| (fits == length).then_some(form)).ok_or_else(|| {
-            let [calls, singles, doubles] = lengths;
-            unusable(format_args!(
-                "a variant has {length} bytes, but {samples} samples take {calls} as packed calls \
-                 and {singles} or {doubles} as floats; check the list of samples"
-            ))
-        })
-    }
 }
 
 struct VariantRows {
@@ -132,8 +155,8 @@ struct VariantRows {
     samples: usize,
     per_variant: usize,
     pages: Vec<Located>,
-    codes: MissingCodes,
-    known: KnownCalls,
+    coding: Coding,
+    sizes: Sizes,
     overhead: usize,
 }
 
@@ -141,7 +164,7 @@ struct VariantRows {
 struct Gathering<'a> {
     samples: usize,
     per_variant: usize,
-    codes: MissingCodes,
+    coding: Coding,
     indices: &'a [usize],
     columns: Vec<Column<'static>>,
     /// The start of a list that goes on in the next page.
@@ -168,7 +191,7 @@ impl Gathering<'_> {
         }
         self.place += numbers.len();
         if self.list.len() == self.samples {
-            self.columns.push(Narrowest::of(&self.list, self.codes)?);
+            self.columns.push(Narrowest::of(&self.list, self.coding.codes)?);
             self.list.clear();
         }
         Ok(())
@@ -177,24 +200,13 @@ impl Gathering<'_> {
     fn take_bytes(&mut self, bytes: Option<&[u8]>) -> io::Result<()> {
         if self.wanted_place() == Some(self.place) {
             self.columns.push(match bytes {
-                Some(bytes) => from_bytes(bytes, self.samples, self.codes)?,
-                None => Narrowest::of(&vec![f64::NAN; self.samples], self.codes)?,
+                Some(bytes) => self.coding.decode(bytes, self.samples)?,
+                None => Narrowest::of(&vec![f64::NAN; self.samples], self.coding.codes)?,
             });
         }
         self.place += 1;
         Ok(())
     }
-}
-
-fn from_bytes(bytes: &[u8], samples: usize, codes: MissingCodes) -> io::Result<Column<'static>> {
-    let numbers: Vec<f64> = match Form::of(bytes.len(), samples)? {
-        Form::Calls => return Ok(Column::Packed(bytes.to_vec().into())),
-        Form::Singles => {
-            bytes.as_chunks().0.iter().map(|&x| f32::from_le_bytes(x).into()).collect()
-        }
-        Form::Doubles => bytes.as_chunks().0.iter().map(|&x| f64::from_le_bytes(x)).collect(),
-    };
-    Narrowest::of(&numbers, codes)
 }
 
 impl VariantRows {
@@ -237,7 +249,7 @@ impl Matrix for VariantRows {
         let mut gathering = Gathering {
             samples: self.samples,
             per_variant: self.per_variant,
-            codes: self.codes,
+            coding: self.coding,
             indices,
             columns: Vec::with_capacity(indices.len()),
             list: Vec::new(),
@@ -246,12 +258,12 @@ impl Matrix for VariantRows {
         while let Some(place) = gathering.wanted_place() {
             self.gather_from(page_at(&self.pages, place), &mut gathering)?;
         }
-        self.known.learn(indices, &gathering.columns);
+        self.sizes.learn(indices, &gathering.columns);
         Ok(gathering.columns)
     }
 
     fn column_bytes(&self, index: usize) -> usize {
-        self.known.column_bytes(index)
+        self.sizes.get(index)
     }
 
     fn storage(&self) -> Storage {

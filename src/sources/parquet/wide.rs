@@ -5,16 +5,18 @@ use std::path::Path;
 use std::sync::{Arc, Once};
 
 use super::missing::{self, MissingCodes};
-use super::narrowest::{KnownCalls, Narrowest};
+use super::narrowest::{self, Narrowest};
 use super::roles::{FID_NAMES, IID_NAMES, Roles};
-use super::{Contents, ParquetFile, by_variant, choose_samples, sample_table};
+use super::{ParquetFile, by_variant, choose_samples, sample_table};
 use crate::error::{Error, Result};
 use crate::formats::ids::Variant;
 use crate::formats::parquet::{Field, Pages};
 use crate::formats::samples::{self, SampleTable};
 use crate::formats::variants::VariantTable;
 use crate::matrix::{Column, Matrix, Storage};
+use crate::sources::Contents;
 use crate::sources::file::DataFile;
+use crate::sources::sizes::Sizes;
 
 /// How many columns are looked at to see how a file codes its genotypes.
 const PROBED_COLUMNS: usize = 16;
@@ -114,12 +116,12 @@ impl Stack {
             let mut bounds = self.files.iter().map(|wide| wide.feature(index).bounds.as_ref());
             bounds.all(|bounds| bounds.is_some_and(|bounds| codes.are_calls(bounds)))
         };
-        let known = KnownCalls::new(rows, (0..variants.len()).map(is_calls));
+        let sizes = Sizes::new((0..variants.len()).map(|j| narrowest::bytes(rows, is_calls(j))));
         // A chunk is held as a copy, and its pages decompressed and as a dictionary.
         let chunks = |index| self.files.iter().map(move |wide| wide.feature(index).largest_chunk);
         let largest = (0..variants.len()).flat_map(chunks).max().unwrap_or(0);
         let overhead = first.data.visit_overhead(largest) + 3 * largest;
-        Ok((Box::new(WideColumns { stack: self, rows, codes, known, overhead }), samples, variants))
+        Ok((Box::new(WideColumns { stack: self, rows, codes, sizes, overhead }), samples, variants))
     }
 
     /// The samples, if the files name them.
@@ -221,7 +223,7 @@ struct WideColumns {
     stack: Stack,
     rows: usize,
     codes: MissingCodes,
-    known: KnownCalls,
+    sizes: Sizes,
     overhead: usize,
 }
 
@@ -236,12 +238,12 @@ impl Matrix for WideColumns {
 
     fn read(&self, indices: &[usize]) -> Result<Vec<Column<'_>>> {
         let columns = self.stack.read(indices, self.rows, self.codes)?;
-        self.known.learn(indices, &columns);
+        self.sizes.learn(indices, &columns);
         Ok(columns)
     }
 
     fn column_bytes(&self, index: usize) -> usize {
-        self.known.column_bytes(index)
+        self.sizes.get(index)
     }
 
     fn storage(&self) -> Storage {

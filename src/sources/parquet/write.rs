@@ -1,7 +1,6 @@
-//! Writing the by-variant layout, in the form that can be read without decoding.
+//! Writing the by-variant layout, in the form that is read fastest.
 
 use std::io::Write;
-use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -15,10 +14,13 @@ use parquet::schema::parser::parse_message_type;
 use parquet::schema::types::ColumnPath;
 use rayon::prelude::*;
 
-use super::by_variant::{SAMPLES_KEY, VERSION, VERSION_KEY};
-use crate::formats::atomic;
+use super::blob;
+use super::by_variant::{SAMPLES_KEY, VALUES_KEY, VERSION_KEY};
+use crate::error::{Error, Result};
 use crate::formats::ids::Variant;
-use crate::{Column, Error, Genotypes, Matrix, Result};
+use crate::formats::{atomic, bed};
+use crate::matrix::Matrix;
+use crate::sources::Genotypes;
 
 const SCHEMA: &str = "message variants {
     required binary chrom (STRING);
@@ -29,6 +31,8 @@ const SCHEMA: &str = "message variants {
     required binary genotypes;
 }";
 const PAGE_BYTES: usize = 2 << 20;
+/// A page of version 2 is copied whole to read one variant of it.
+const TAGGED_PAGE_BYTES: usize = 128 << 10;
 /// Tools that load a row group whole can still open the file.
 const GROUP_BYTES: usize = 512 << 20;
 const GROUP_VARIANTS: usize = 1 << 13;
@@ -47,14 +51,19 @@ impl From<ParquetError> for Failure {
     }
 }
 
-/// Writes `genotypes` to `path`, telling `progress` how many variants are done.
+/// Writes these ascending `columns` of `genotypes` to `path`, telling `progress` how many are done.
 pub(crate) fn write_by_variant(
     genotypes: &Genotypes,
+    columns: &[usize],
     path: &Path,
     progress: impl Fn(usize),
 ) -> Result<()> {
+    // Version 1 is read in place, so only dosages, or lists that halve the size, are worth another.
+    let bytes: usize = columns.iter().map(|&column| genotypes.column_bytes(column)).sum();
+    let are_rare = 2 * bytes < columns.len() * bed::width(genotypes.rows());
+    let writer = Writer { genotypes, is_tagged: genotypes.values.has_dosages || are_rare };
     atomic::write(path, |out| {
-        write(genotypes, out, progress).map_err(|failure| match failure {
+        writer.write(columns, out, progress).map_err(|failure| match failure {
             Failure::Read(error) => error,
             Failure::Write(ParquetError::External(cause)) => Error::file(path, cause),
             Failure::Write(cause) => Error::file(path, cause),
@@ -63,44 +72,108 @@ pub(crate) fn write_by_variant(
     })
 }
 
-fn write(
-    genotypes: &Genotypes,
-    out: impl Write + Send,
-    progress: impl Fn(usize),
-) -> Result<(), Failure> {
-    let schema = Arc::new(parse_message_type(SCHEMA)?);
-    let mut file = SerializedFileWriter::new(out, schema, Arc::new(properties(genotypes)))?;
-    let all = 0..genotypes.columns();
-    let fewest = all.len().div_ceil(MAX_GROUPS);
-    let mut start = 0;
-    while start < all.end {
-        let end = end_within(genotypes, start..all.end.min(start + GROUP_VARIANTS), GROUP_BYTES);
-        let indices = start..end.max(start + fewest).min(all.end);
-        let mut group = file.next_row_group()?;
-        write_identities(&mut group, indices.clone().map(|j| genotypes.variant(j)).collect())?;
-        write_genotypes(&mut group, genotypes, indices.clone(), &progress)?;
-        group.close()?;
-        start = indices.end;
-    }
-    file.close()?;
-    Ok(())
+struct Writer<'a> {
+    genotypes: &'a Genotypes,
+    /// Whether the file has format version 2.
+    is_tagged: bool,
 }
 
-fn properties(genotypes: &Genotypes) -> WriterProperties {
-    let ids = (0..genotypes.rows()).map(|i| genotypes.sample(i));
-    let samples = serde_json::Value::from_iter(ids.map(|sample| [sample.fid, sample.iid]));
-    let metadata = [(VERSION_KEY, VERSION.to_owned()), (SAMPLES_KEY, samples.to_string())];
-    let metadata = metadata.map(|(key, value)| KeyValue::new(key.to_owned(), value));
-    let column = || ColumnPath::from("genotypes");
-    WriterProperties::builder()
-        .set_key_value_metadata(Some(metadata.into()))
-        .set_compression(Compression::ZSTD(ZstdLevel::default()))
-        .set_data_page_size_limit(PAGE_BYTES)
-        .set_column_compression(column(), Compression::UNCOMPRESSED)
-        .set_column_dictionary_enabled(column(), false)
-        .set_column_encoding(column(), Encoding::PLAIN)
-        .set_column_statistics_enabled(column(), EnabledStatistics::None)
-        .build()
+impl Writer<'_> {
+    fn write(
+        &self,
+        mut columns: &[usize],
+        out: impl Write + Send,
+        progress: impl Fn(usize),
+    ) -> Result<(), Failure> {
+        let schema = Arc::new(parse_message_type(SCHEMA)?);
+        let mut file = SerializedFileWriter::new(out, schema, Arc::new(self.properties()))?;
+        let (fewest, mut done) = (columns.len().div_ceil(MAX_GROUPS), 0);
+        while !columns.is_empty() {
+            let count = self.count_within(columns, GROUP_BYTES).max(fewest);
+            let some;
+            (some, columns) = columns.split_at(count.min(columns.len()));
+            let mut group = file.next_row_group()?;
+            write_identities(
+                &mut group,
+                some.iter().map(|&j| self.genotypes.variant(j)).collect(),
+            )?;
+            self.write_genotypes(&mut group, some, |more| progress(done + more))?;
+            group.close()?;
+            done += some.len();
+        }
+        file.close()?;
+        Ok(())
+    }
+
+    fn properties(&self) -> WriterProperties {
+        let ids = (0..self.genotypes.rows()).map(|i| self.genotypes.sample(i));
+        let samples = serde_json::Value::from_iter(ids.map(|sample| [sample.fid, sample.iid]));
+        let (version, page_bytes) =
+            if self.is_tagged { ("2", TAGGED_PAGE_BYTES) } else { ("1", PAGE_BYTES) };
+        let mut metadata =
+            vec![(VERSION_KEY, version.to_owned()), (SAMPLES_KEY, samples.to_string())];
+        metadata.extend(self.is_tagged.then(|| (VALUES_KEY, self.genotypes.values.to_string())));
+        let metadata =
+            metadata.into_iter().map(|(key, value)| KeyValue::new(key.to_owned(), value));
+        let column = || ColumnPath::from("genotypes");
+        WriterProperties::builder()
+            .set_key_value_metadata(Some(metadata.collect()))
+            .set_compression(Compression::ZSTD(ZstdLevel::default()))
+            .set_data_page_size_limit(page_bytes)
+            .set_column_compression(column(), Compression::UNCOMPRESSED)
+            .set_column_dictionary_enabled(column(), false)
+            .set_column_encoding(column(), Encoding::PLAIN)
+            .set_column_statistics_enabled(column(), EnabledStatistics::None)
+            .build()
+    }
+
+    fn write_genotypes(
+        &self,
+        group: &mut SerializedRowGroupWriter<'_, impl Write + Send>,
+        columns: &[usize],
+        progress: impl Fn(usize),
+    ) -> Result<(), Failure> {
+        let (mut column, mut rest) = (group.next_column()?.ok_or_else(schema_ended)?, columns);
+        while !rest.is_empty() {
+            let mut next_batch = || {
+                let last = rest[..self.count_within(rest, PAGE_BYTES)].last()?;
+                let end = self.genotypes.page_end(*last);
+                rest.split_off(..rest.partition_point(|&column| column < end))
+            };
+            let wave: Vec<_> =
+                (0..rayon::current_num_threads()).map_while(|_| next_batch()).collect();
+            let encoded: Result<Vec<_>> = wave.par_iter().map(|batch| self.encode(batch)).collect();
+            // One at a time, since the writer ends a page only between calls.
+            for row in encoded.map_err(Failure::Read)?.into_iter().flatten() {
+                column.typed::<ByteArrayType>().write_batch(&[row], None, None)?;
+            }
+            progress(columns.len() - rest.len());
+        }
+        Ok(column.close()?)
+    }
+
+    /// How many of the first `columns` fit in `bytes`. The very first always does.
+    fn count_within(&self, columns: &[usize], bytes: usize) -> usize {
+        // A version that has no lists writes them as packed calls.
+        let least = if self.is_tagged { 0 } else { bed::width(self.genotypes.rows()) };
+        let mut total = 0;
+        let fits = |&&column: &&usize| {
+            total += self.genotypes.column_bytes(column).max(least);
+            total <= bytes
+        };
+        columns.iter().take(GROUP_VARIANTS).take_while(fits).count().max(1).min(columns.len())
+    }
+
+    fn encode(&self, indices: &[usize]) -> Result<Vec<ByteArray>> {
+        let samples = self.genotypes.rows();
+        let bytes = |column| match self.is_tagged {
+            true => blob::encode_tagged(column, samples).into(),
+            false => blob::encode_plain(column, samples).1.into(),
+        };
+        let rows = self.genotypes.read(indices)?.into_iter().map(bytes).collect();
+        self.genotypes.release(indices);
+        Ok(rows)
+    }
 }
 
 fn write_identities(
@@ -128,60 +201,6 @@ fn write_column<T: DataType>(
     let mut column = group.next_column()?.ok_or_else(schema_ended)?;
     column.typed::<T>().write_batch(values, levels, None)?;
     column.close()
-}
-
-fn write_genotypes(
-    group: &mut SerializedRowGroupWriter<'_, impl Write + Send>,
-    genotypes: &Genotypes,
-    mut indices: Range<usize>,
-    progress: impl Fn(usize),
-) -> Result<(), Failure> {
-    let mut column = group.next_column()?.ok_or_else(schema_ended)?;
-    while !indices.is_empty() {
-        let mut next_batch = || {
-            let end = end_within(genotypes, indices.clone(), PAGE_BYTES);
-            let end = genotypes.page_end(end - 1).min(indices.end);
-            let batch: Vec<_> = (std::mem::replace(&mut indices.start, end)..end).collect();
-            (!batch.is_empty()).then_some(batch)
-        };
-        let wave: Vec<_> = (0..rayon::current_num_threads()).map_while(|_| next_batch()).collect();
-        let encoded: Result<Vec<_>> =
-            wave.par_iter().map(|batch| encode(genotypes, batch)).collect();
-        // One at a time, since the writer ends a page only between calls.
-        for row in encoded.map_err(Failure::Read)?.into_iter().flatten() {
-            column.typed::<ByteArrayType>().write_batch(&[row], None, None)?;
-        }
-        progress(indices.start);
-    }
-    Ok(column.close()?)
-}
-
-/// The end of the longest start of `indices` that fits in `bytes`, with at least one column.
-fn end_within(genotypes: &Genotypes, indices: Range<usize>, bytes: usize) -> usize {
-    let mut total = genotypes.column_bytes(indices.start.min(indices.end - 1));
-    let overflows = |&j: &usize| {
-        total += genotypes.column_bytes(j);
-        total > bytes
-    };
-    (indices.start + 1..indices.end).find(overflows).unwrap_or(indices.end)
-}
-
-/// Each column in the shortest form that loses nothing.
-fn encode(genotypes: &Genotypes, indices: &[usize]) -> Result<Vec<ByteArray>> {
-    let bytes = |column: Column<'_>| -> Vec<u8> {
-        if let Column::Packed(calls) = column {
-            return calls.into_owned();
-        }
-        let values = column.to_vec(genotypes.rows());
-        if values.iter().all(|&x| x.is_nan() || f64::from(x as f32) == x) {
-            values.iter().flat_map(|&x| (x as f32).to_le_bytes()).collect()
-        } else {
-            values.iter().flat_map(|x| x.to_le_bytes()).collect()
-        }
-    };
-    let rows = genotypes.read(indices)?.into_iter().map(|column| bytes(column).into()).collect();
-    genotypes.release(indices);
-    Ok(rows)
 }
 
 fn schema_ended() -> ParquetError {

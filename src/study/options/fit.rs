@@ -94,6 +94,14 @@ pub struct ModelOptions {
     #[arg(long, value_name = "SHARE", num_args = 0..=1, default_missing_value = "0.1", help_heading = "Variants")]
     pub geno: Option<f64>,
 
+    /// Leave out variants with fewer copies of the minor allele among the training samples
+    #[arg(long, value_name = "COUNT", help_heading = "Variants")]
+    pub mac: Option<f64>,
+
+    /// Leave out variants with a lower MaCH imputation r² among the training samples
+    #[arg(long, value_name = "MIN", num_args = 0..=1, default_missing_value = "0.1", help_heading = "Variants")]
+    pub mach_r2_filter: Option<f64>,
+
     /// With several responses or classes, let each choose its own variants
     #[arg(long, help_heading = "Family")]
     pub ungrouped: bool,
@@ -310,6 +318,12 @@ impl FitOptions {
                            --groups and --penalty-factors";
             return Err(Error::Usage(message.into()));
         }
+        if model.mac.is_some_and(|count| !(0.0..f64::INFINITY).contains(&count)) {
+            return Err(Error::Usage("--mac must be zero or more".into()));
+        }
+        if model.mach_r2_filter.is_some_and(|least| !(0.0..=2.0).contains(&least)) {
+            return Err(Error::Usage("--mach-r2-filter must be from 0 to 2".into()));
+        }
         let random_folds = model.cv.map(|count| Folds::Random { count, seed: model.seed });
         let options = Options {
             groups: request.groups.as_ref().map(|_| Vec::new()),
@@ -320,7 +334,8 @@ impl FitOptions {
             filters: Filters {
                 min_frequency: model.maf,
                 max_missing: model.geno,
-                ..Filters::default()
+                min_count: model.mac,
+                min_mach_r2: model.mach_r2_filter,
             },
             alphas: model.alpha.clone(),
             normalizations: match model.scale_power.as_slice() {

@@ -21,7 +21,7 @@ pub struct GenotypeOptions {
     #[serde(skip)]
     pub bfile: Vec<PathBuf>,
 
-    /// PLINK 2 filesets (.pgen, .pvar or .pvar.zst, .psam), of which the hard calls are read
+    /// PLINK 2 filesets (.pgen, .pvar or .pvar.zst, .psam), with their dosages if they have any
     #[arg(long, value_name = "PREFIX", num_args = 1.., group = "genotypes")]
     #[serde(skip)]
     pub pfile: Vec<PathBuf>,
@@ -45,6 +45,12 @@ pub struct GenotypeOptions {
     #[arg(long, value_name = "FILE")]
     #[serde(skip)]
     pub fam: Option<PathBuf>,
+
+    /// Use hard calls in place of dosages; a sample without one is missing
+    // A run is known by how its files are read, which this does not change where they have only calls.
+    #[arg(long)]
+    #[serde(skip)]
+    pub hard_calls: bool,
 
     /// Map the files, or read them in large pieces; auto reads on Lustre, GPFS, NFS and the like
     #[arg(long, value_name = "HOW", default_value = "auto", value_parser = one_of(IO))]
@@ -89,7 +95,8 @@ impl GenotypeOptions {
             IoChoice::Mmap => Some(Io::Mmap),
             IoChoice::Read => Some(Io::Read),
         };
-        let opener = Opener::new(io, fam.as_deref())?;
+        let opener = Opener { io, hard_calls: self.hard_calls, ..Opener::default() };
+        let opener = opener.with_fam(fam.as_deref())?;
         let open = |input: &Input| mistaken::open(input, |input| opener.open(input));
         Genotypes::join_each(self.inputs().iter().map(open))
     }

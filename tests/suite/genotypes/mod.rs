@@ -3,6 +3,7 @@
 
 mod claims;
 mod damage;
+mod dosages;
 mod join;
 mod parquet;
 mod pgen;
@@ -103,8 +104,12 @@ struct Folder(TempDir);
 
 impl Folder {
     fn new() -> Self {
+        Self::with(&fixture(""))
+    }
+
+    fn with(fixtures: &Path) -> Self {
         let folder = Self(tempfile::tempdir().unwrap());
-        copy_folder(&fixture(""), folder.0.path());
+        copy_folder(fixtures, folder.0.path());
         folder
     }
 

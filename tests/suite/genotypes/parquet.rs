@@ -208,9 +208,9 @@ fn a_later_format_version_is_refused() {
     folder.edit("out.parquet", |bytes| {
         let entry = b"riata.format_version\x18\x011";
         let start = bytes.windows(entry.len()).position(|window| window == entry).unwrap();
-        bytes[start + entry.len() - 1] = b'2';
+        bytes[start + entry.len() - 1] = b'3';
     });
-    assert_refused(Genotypes::parquet(folder.path("out.parquet")), &["version 2", "upgrade"]);
+    assert_refused(Genotypes::parquet(folder.path("out.parquet")), &["version 3", "upgrade"]);
 }
 
 #[test]

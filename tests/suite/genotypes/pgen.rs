@@ -39,12 +39,59 @@ fn sample_numbers_change_width_where_pgenlib_changes_them() {
 }
 
 #[test]
-fn phase_and_dosages_are_skipped_and_the_log_says_so() {
-    let (genotypes, log) = Folder::new().converted("--pfile imputed");
+fn hard_calls_skip_phase_and_dosages() {
+    let (genotypes, log) = Folder::new().converted("--pfile imputed --hard-calls");
     assert_holds(&genotypes, &truth());
-    assert_holds(&Genotypes::pgen(fixture("imputed")).unwrap(), &truth());
+    assert_holds(&Genotypes::pgen_hard_calls(fixture("imputed")).unwrap(), &truth());
     assert_eq!((genotypes.sample(1).fid, genotypes.sample(1).iid), ("0", "1001"));
-    assert_mentions(&log, &["dosages for 30 of", "ignored", "counts as missing"]);
+    assert_mentions(&log, &["as hard calls"]);
+}
+
+#[test]
+fn a_short_difference_list_is_never_inflated() {
+    let folder = Folder::new();
+    folder.write("made.pvar", "1 v 1 A G\n".repeat(2));
+    folder.write(
+        "made.psam",
+        (0..100_000).fold("#IID\n".to_owned(), |all, i| all + &format!("{i}\n")),
+    );
+    // Sample 70,000 has one copy. The second variant is the first inverted, with sample 5 missing.
+    let records = [[1, 0x70, 0x11, 0x01, 1], [1, 5, 0, 0, 3]];
+    let shape = [2_u32, 100_000].map(u32::to_le_bytes).concat();
+    let index = [&[0][..], &23_u64.to_le_bytes(), &[0x34, 5, 5]].concat();
+    folder
+        .write("made.pgen", [&[0x6c, 0x1b, 0x10][..], &shape, &index, &records.concat()].concat());
+
+    let (converted, _) = folder.converted("--pfile made");
+    let pgen = Genotypes::pgen(folder.path("made")).unwrap();
+    assert!(pgen.column_bytes(0) + pgen.column_bytes(1) < 200);
+    for genotypes in [pgen, converted] {
+        let expected = "[Carriers { common: 0.0, rows: [70000], values: [1.0] }, \
+                        Carriers { common: 2.0, rows: [5, 70000], values: [NaN, 1.0] }]";
+        assert_eq!(format!("{:?}", genotypes.read(&[0, 1]).unwrap()), expected);
+    }
+}
+
+#[test]
+fn dosages_are_found_behind_the_calls_of_rarer_alleles() {
+    // plink2 writes no such records, so each of its own gets a list with one dosage, of 0.5.
+    const DOSAGE: [u8; 5] = [1, 7, 0, 0x00, 0x20];
+    let folder = Folder::new();
+    let pgen = folder.bytes("multiallelic.pgen");
+    assert_eq!(pgen[11] & 15, 5, "a byte for each type, and two for each length");
+    let first = u64::from_le_bytes(pgen[12..TYPES].try_into().unwrap()) as usize;
+    let (mut edited, mut records) = (pgen[..first].to_vec(), &pgen[first..]);
+    for j in 0..VARIANTS {
+        let at = TYPES + VARIANTS + 2 * j;
+        let length = u16::from_le_bytes([pgen[at], pgen[at + 1]]);
+        edited[TYPES + j] |= 0x20;
+        edited[at..at + 2].copy_from_slice(&(length + DOSAGE.len() as u16).to_le_bytes());
+        edited.extend([records.split_off(..length.into()).unwrap(), &DOSAGE].concat());
+    }
+    folder.write("multiallelic.pgen", edited);
+    let mut expected = truth();
+    expected.iter_mut().for_each(|column| column[7] = Some(0.5));
+    assert_holds(&Genotypes::pgen(folder.path("multiallelic")).unwrap(), &expected);
 }
 
 #[test]
@@ -59,14 +106,21 @@ fn multiallelic_records_count_all_their_alt_alleles() {
 fn fixed_width_modes_decode() {
     let folder = Folder::new();
     let fixed = folder.bytes("fixed.pgen");
-    let with_dosages = |mode: u8, tracks: usize| {
-        let dosages = vec![0xff; tracks * 2 * SAMPLES];
-        let records = fixed[12..].chunks(WIDTH).flat_map(|calls| [calls, &dosages].concat());
-        [&fixed[..2], &[mode], &fixed[3..12]].concat().into_iter().chain(records).collect()
-    };
-    for pgen in [folder.bytes("cohort.bed"), fixed.clone(), with_dosages(3, 1), with_dosages(4, 2)]
-    {
+    for pgen in [folder.bytes("cohort.bed"), fixed.clone()] {
         assert_holds(&open(&folder, &pgen, SAMPLES).unwrap(), &truth());
+    }
+    let dosage = |call: &Option<f64>| call.map(|copies| 0.125 + 0.875 * copies);
+    let dosages: Values = truth().iter().map(|calls| calls.iter().map(dosage).collect()).collect();
+    for (mode, phase_bytes) in [(3, 0), (4, 2 * SAMPLES)] {
+        let mut pgen = [&fixed[..2], &[mode], &fixed[3..12]].concat();
+        for (calls, dosages) in fixed[12..].chunks(WIDTH).zip(&dosages) {
+            let level = |dosage: &Option<f64>| dosage.map_or(u16::MAX, |x| (16384.0 * x) as u16);
+            pgen.extend(calls);
+            pgen.extend(dosages.iter().map(level).flat_map(u16::to_le_bytes));
+            pgen.extend(vec![0; phase_bytes]);
+        }
+        assert_holds(&open(&folder, &pgen, SAMPLES).unwrap(), &dosages);
+        assert_holds(&Genotypes::pgen_hard_calls(folder.path("made")).unwrap(), &truth());
     }
 }
 
