@@ -83,6 +83,8 @@ mod model;
 mod path;
 mod penalty;
 mod precision;
+#[cfg(feature = "python")]
+mod python;
 mod report;
 mod scan;
 mod screen;

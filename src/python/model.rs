@@ -1,0 +1,131 @@
+//! A fitted model, and what Python can do with it.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use pyo3::prelude::*;
+use serde_json::json;
+
+use super::errors::worded;
+use super::options::{self, Keyword};
+use super::tables::Stream;
+use super::task::{Output, Task};
+use crate::error::{Error, Result};
+use crate::model::folder::{RESULT_FILES, RUN_FILE};
+use crate::study::{self, Fitted, check_output, refuse_to_replace};
+
+#[pyclass(frozen, skip_from_py_object, module = "riata._native")]
+#[derive(Clone)]
+pub(super) struct Model {
+    content: Arc<Content>,
+    /// The folder that it was read from or written to.
+    dir: Option<PathBuf>,
+}
+
+enum Content {
+    Whole(Fitted),
+    /// From a folder that has only what scoring needs.
+    Bare(crate::model::Model),
+}
+
+impl Model {
+    pub(super) fn new(fitted: Fitted, dir: Option<PathBuf>) -> Self {
+        Self { content: Arc::new(Content::Whole(fitted)), dir }
+    }
+
+    pub(super) fn load(dir: PathBuf) -> Result<Self> {
+        let content = match RESULT_FILES.iter().all(|name| dir.join(name).exists()) {
+            true => Content::Whole(Fitted::load(&dir)?),
+            false => Content::Bare(crate::model::Model::load(&dir)?),
+        };
+        Ok(Self { content: Arc::new(content), dir: Some(std::path::absolute(&dir).unwrap_or(dir)) })
+    }
+
+    fn model(&self) -> &crate::model::Model {
+        match &*self.content {
+            Content::Whole(fitted) => fitted.model(),
+            Content::Bare(model) => model,
+        }
+    }
+
+    fn check_output(&self, out: &Path, force: bool) -> Result<()> {
+        check_output(out, force)?;
+        let own = self.dir.iter().flat_map(|dir| RESULT_FILES.map(|name| dir.join(name)));
+        refuse_to_replace(out, own)
+    }
+
+    fn task(&self, work: impl FnOnce(&Self) -> Result<Output> + Send + 'static) -> PyResult<Task> {
+        let this = self.clone();
+        Task::on_pool(move || work(&this))
+    }
+}
+
+#[pymethods]
+impl Model {
+    /// The traits and the warnings, as JSON.
+    fn summary(&self) -> String {
+        let traits = self.model().paths().iter().map(|path| {
+            json!({
+                "name": path.name,
+                "family": path.family,
+                "samples": path.samples,
+                "steps": path.steps.len(),
+                "selected_step": path.selection.as_ref().map(|selection| selection.step + 1),
+                "stop_reason": path.stop_reason,
+            })
+        });
+        let warnings = self.model().warnings().iter().map(|warning| worded(warning));
+        json!({"traits": Vec::from_iter(traits), "warnings": Vec::from_iter(warnings)}).to_string()
+    }
+
+    fn has_report(&self) -> bool {
+        matches!(*self.content, Content::Whole(_))
+    }
+
+    fn path(&self) -> PyResult<Task> {
+        self.task(|this| Ok(Output::Table(Stream(vec![this.model().step_batch()]))))
+    }
+
+    fn coefficients(&self) -> PyResult<Task> {
+        self.task(|this| Ok(Output::Table(Stream(this.model().coefficient_batches()))))
+    }
+
+    fn report(&self) -> PyResult<Task> {
+        self.task(|this| match &*this.content {
+            Content::Whole(fitted) => Ok(Output::Text(fitted.report())),
+            Content::Bare(_) => Err(Error::Usage(format!(
+                "the report needs the fit's whole folder, with {RUN_FILE}; copy all its files"
+            ))),
+        })
+    }
+
+    fn save(&self, dir: PathBuf, force: bool) -> PyResult<Task> {
+        self.task(move |this| {
+            match &*this.content {
+                Content::Whole(fitted) => fitted.save_over(&dir, force)?,
+                Content::Bare(model) => model.save(&dir)?,
+            }
+            Ok(Output::Nothing(None))
+        })
+    }
+
+    /// The scores, and their accuracy.
+    fn predict(&self, keywords: Vec<Keyword>, out: Option<PathBuf>, force: bool) -> PyResult<Task> {
+        let (this, options) = (self.clone(), options::of_predict(keywords)?);
+        Task::start(move |monitor| {
+            out.iter().try_for_each(|out| this.check_output(out, force))?;
+            let scored = study::predict(this.model(), &options, monitor)?;
+            out.iter().try_for_each(|out| scored.save(out))?;
+            let accuracy = json!(scored.accuracy).to_string();
+            Ok(Output::Scores(Stream(vec![scored.to_batch()?]), accuracy))
+        })
+    }
+
+    fn export(&self, keywords: Vec<Keyword>, out: PathBuf, force: bool) -> PyResult<Task> {
+        let export = options::of_export(keywords)?.resolve();
+        self.task(move |this| {
+            this.check_output(&out, force)?;
+            this.model().export(&export, &out).map(|()| Output::Nothing(None))
+        })
+    }
+}
