@@ -105,3 +105,9 @@ fn results_that_cannot_guide_are_refused() {
     refuses("CHR BP A1 BETA\n1 ten A 0.5\n", &["line 2", "'ten'"]);
     refuses("ID A1 BETA\nrs1 A 0.5\nv0 G 1\nv1 NA 1\n", &["3 are absent, 2 have other", "'v0'"]);
 }
+
+#[test]
+fn a_spreadsheet_may_spell_the_headings_as_words() {
+    let results = "RSID,Effect Allele,Other Allele,Beta\nv0,A,C,0.5\nv1,G,A,0.25\n";
+    assert_eq!(slopes(results), [0.5, -0.25, 0.0, 0.0, 0.0]);
+}

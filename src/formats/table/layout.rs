@@ -15,10 +15,12 @@ pub(super) struct Layout {
     pub(super) title_lines: usize,
 }
 
-/// The position in `keys` of a column's name, in any case and with or without PLINK's `#`.
+/// The position in `keys` of a column's name, in any case, with or without PLINK's `#`, and with
+/// spaces or underscores between its words.
 pub(super) fn key_rank(keys: &[&str], name: &str) -> Option<usize> {
     let name = name.trim_start_matches('#').trim_start();
-    keys.iter().position(|key| key.eq_ignore_ascii_case(name))
+    let plain = |byte: u8| if byte == b' ' { b'_' } else { byte.to_ascii_lowercase() };
+    keys.iter().position(|key| key.bytes().map(plain).eq(name.bytes().map(plain)))
 }
 
 /// Finds the layout of a table that begins with `head`. Its header, if any, holds one of `keys`.
