@@ -71,6 +71,7 @@ mod arrays;
 pub mod cli;
 mod cohort;
 mod error;
+mod evaluation;
 mod family;
 mod formats;
 #[cfg(fuzzing)]

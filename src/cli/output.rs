@@ -32,6 +32,18 @@ impl OutputArgs {
         check_output(&self.out, self.force).map(|()| &*self.out)
     }
 
+    /// Refuses in the same way a further `file`, which `flag` names.
+    pub(super) fn check_other(&self, file: &Path, flag: &str) -> Result<()> {
+        let absolute = |file: &Path| std::path::absolute(file).ok();
+        if absolute(file) == absolute(&self.out) {
+            return Err(Error::Usage(format!("{flag} and --out are the same file; change one")));
+        }
+        check_output(file, self.force).map_err(|error| match error {
+            Error::File { path, message, .. } => Error::file(&path, message.replace("--out", flag)),
+            error => error,
+        })
+    }
+
     /// Refuses, even with `--force`, to replace a file that the command reads.
     pub(super) fn spare(&self, inputs: impl IntoIterator<Item = PathBuf>) -> Result<()> {
         refuse_to_replace(&self.out, inputs)

@@ -3,19 +3,24 @@
 use std::path::Path as FilePath;
 
 use crate::Path;
-use crate::model::folder::{COEFFICIENTS_FILE, MODEL_FILE, PATH_FILE, REPORT_FILE, RUN_FILE};
+use crate::evaluation::{Evaluation, Figure, Predictor};
+use crate::model::folder::{
+    COEFFICIENTS_FILE, HELD_OUT_FILE, MODEL_FILE, PATH_FILE, REPORT_FILE, RUN_FILE,
+};
 use crate::model::{FailedTrait, Model, default_step};
 use crate::report::words::{self, Comparison, counted, rounded};
 
 /// The result for each trait, the files in `dir`, and the next command. It ends with a newline.
 pub(crate) fn summary(model: &Model, dir: &FilePath) -> String {
-    let mut lines: Vec<_> = model.paths().iter().flat_map(result).collect();
+    let mut lines: Vec<_> = model.paths().iter().flat_map(|path| result(model, path)).collect();
     for FailedTrait { name, error } in &model.provenance.failed_traits {
         lines.extend([format!("{name} was not fitted: {error}"), String::new()]);
     }
+    let mut files = vec![PATH_FILE, COEFFICIENTS_FILE, MODEL_FILE, RUN_FILE];
+    files.extend(model.provenance.held_out_samples.map(|_| HELD_OUT_FILE));
     lines.extend([
         format!("Report: {}", dir.join(REPORT_FILE).display()),
-        format!("Beside it: {PATH_FILE}, {COEFFICIENTS_FILE}, {MODEL_FILE}, {RUN_FILE}"),
+        format!("Beside it: {}", files.join(", ")),
         "To score a cohort:".into(),
         format!(
             "  riata predict --model {} --bfile COHORT --out scores.tsv",
@@ -25,7 +30,7 @@ pub(crate) fn summary(model: &Model, dir: &FilePath) -> String {
     lines.iter().map(|line| words::harmless(line) + "\n").collect()
 }
 
-fn result(path: &Path) -> Vec<String> {
+fn result(model: &Model, path: &Path) -> Vec<String> {
     let (name, family) = (&path.name, words::family(path.family));
     let mut lines =
         vec![format!("{name} ({family}, {})", counted(path.samples, "training sample"))];
@@ -38,7 +43,19 @@ fn result(path: &Path) -> Vec<String> {
             if step.refit { ", refitted with the validation samples" } else { "" }
         ));
     }
-    lines.extend(Comparison::all_of(path).iter().map(|comparison| accuracy(path, comparison)));
+    let (comparisons, evaluations) =
+        (Comparison::all_of(path), model.provenance.evaluations_of(name));
+    for (index, comparison) in comparisons.iter().enumerate() {
+        lines.push(accuracy(path, comparison));
+        let mut own = evaluations.iter().filter(|evaluation| evaluation.part == comparison.part);
+        let Some(whole) = own.next() else { continue };
+        lines.extend(whole.headline().map(|headline| uncertainty(path, whole, headline)));
+        // The last samples are the ones that flatter the model least.
+        if index + 1 == comparisons.len() {
+            lines.extend(whole.effects().map(|effect| format!("    {}", named(effect, ":"))));
+            lines.extend(own.filter_map(|group| of_group(path, group)));
+        }
+    }
     lines.push(format!("  {}", words::ending(path)));
     lines.extend(words::advice(path).map(|advice| format!("  {advice}")));
     lines.push(String::new());
@@ -56,6 +73,29 @@ fn accuracy(path: &Path, comparison: &Comparison) -> String {
         words::baseline(path),
         metric.text(&comparison.baseline)
     )
+}
+
+/// A line with the people behind the `headline` metric, its interval, and its gain.
+fn uncertainty(path: &Path, evaluation: &Evaluation, headline: &Figure) -> String {
+    let interval = words::value_and_interval(headline.estimate).1;
+    let interval = interval.map_or(String::new(), |interval| format!("; 95% interval {interval}"));
+    let people = words::people(path.family, headline.counts);
+    format!("    {people}{interval}{}", gain(evaluation, headline))
+}
+
+fn of_group(path: &Path, evaluation: &Evaluation) -> Option<String> {
+    let (group, headline) = (evaluation.group.as_ref()?, evaluation.headline()?);
+    let people = words::people(path.family, headline.counts);
+    Some(format!("    {group} ({people}): {}{}", named(headline, ""), gain(evaluation, headline)))
+}
+
+fn named(figure: &Figure, mark: &str) -> String {
+    format!("{}{mark} {}", words::figure_name(figure), words::estimate(figure.estimate))
+}
+
+fn gain(evaluation: &Evaluation, headline: &Figure) -> String {
+    let gain = evaluation.find(Predictor::Gain, headline.metric);
+    gain.map_or(String::new(), |gain| format!("; gain {}", words::estimate(gain.estimate)))
 }
 
 /// `text` as one word of a shell command.

@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::error::{Error, Result};
 use crate::formats::table::Shown;
-use crate::{Error, Result};
 
 /// How many samples and variants were read, and how many were left out for which reason.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -1,11 +1,13 @@
-//! Traits that no path can be fitted to, told from the training samples.
+//! Traits that no path can be fitted to, or no step chosen for.
 
+use super::accounting::counted;
 use super::field::Field;
 use super::sheet::Sheet;
 use super::traits::TraitCoding;
 use crate::error::{Error, Result};
 use crate::family::{Family, Response};
 use crate::formats::table::Shown;
+use crate::path::Role;
 
 /// A response, and the samples that its path would be fitted to.
 pub(super) struct Training<'a> {
@@ -100,6 +102,33 @@ impl<'a> Training<'a> {
             format!("has no finite fit, as covariate {name} separates its classes; {way_out}")
         })
     }
+}
+
+/// Refuses validation samples that cannot tell a good step from a bad one.
+pub(super) fn check_validation(sheet: &Sheet, response: &Response, roles: &[Role]) -> Result<()> {
+    let weights = response.usable_weights();
+    let validates = |&sample: &usize| roles[sample] == Role::Validation && weights[sample] > 0.0;
+    let samples: Vec<_> = (0..roles.len()).filter(validates).collect();
+    let Some(&first) = samples.first() else { return Ok(()) };
+    let is_constant = || response.runs().all(|run| samples.iter().all(|&i| run[i] == run[first]));
+    let flaw = match response.family {
+        Family::Cox if samples.iter().all(|&sample| response.stratum(sample) == 0) => {
+            "has no events"
+        }
+        Family::Cox => return Ok(()),
+        Family::Binomial | Family::Probit | Family::Multinomial if is_constant() => {
+            "has only one class"
+        }
+        _ if samples.len() > 1 && is_constant() => "is constant",
+        _ => return Ok(()),
+    };
+    let message = format!(
+        "trait {} {flaw} among its {}, so they cannot choose a step; mark others val, or choose \
+         with --cv",
+        Shown(&response.name),
+        counted(samples.len(), "validation sample")
+    );
+    Err(Error::file(&sheet.path, message))
 }
 
 #[derive(PartialEq)]

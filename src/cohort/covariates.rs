@@ -11,13 +11,11 @@ use super::field::{Field, Reading};
 use super::levels::TrainedLevels;
 use super::names::each_once;
 use super::request::Request;
-use super::roster::Roster;
 use super::sheet::{Catalog, Sheet};
 use super::traits::TraitCoding;
 use crate::error::{Error, Result};
-use crate::formats::table::{Shown, TableSource};
+use crate::formats::table::Shown;
 use crate::path::Covariates;
-use crate::sources::Genotypes;
 
 /// The most covariates, where a categorical one counts once for each of its indicators.
 const MAX_COVARIATES: usize = 2000;
@@ -234,7 +232,31 @@ impl CovariateColumn {
 }
 
 impl CovariateCoding {
-    /// The `design` of [`covariates_for`] without the samples that have one of a trait's
+    /// The columns that [`design`](Self::design) needs.
+    pub(super) fn wanted(&self) -> impl Iterator<Item = (String, Reading)> {
+        self.columns.iter().map(|column| (column.name.clone(), column.reading()))
+    }
+
+    /// Another cohort's covariates, coded as the fit's were. NaN marks a sample that lacks a value
+    /// or has a level that the fit did not see.
+    pub(super) fn design(&self, sheet: &Sheet) -> Result<Covariates> {
+        let (mut design, mut unseen) = (Covariates::new(), Vec::new());
+        for column in &self.columns {
+            let field = match &column.categories {
+                None => sheet.numbers(&column.name)?,
+                Some(categories) => {
+                    let field = sheet.find(&column.name, Reading::Labels)?;
+                    unseen.extend(with_new_levels(field, categories));
+                    field
+                }
+            };
+            design = column.extend(design, field);
+        }
+        blank(&mut design, &unseen);
+        Ok(design)
+    }
+
+    /// Another cohort's `design` without the samples that have one of a trait's
     /// [`unseen_levels`](TraitCoding::unseen_levels).
     pub(crate) fn without<'a>(
         &self,
@@ -285,34 +307,6 @@ impl Categories {
     fn all(&self) -> Vec<String> {
         [&self.reference].into_iter().chain(&self.levels).cloned().collect()
     }
-}
-
-/// Another cohort's covariates, coded as the fit's were. NaN marks a sample that lacks a value or
-/// has a level that the fit did not see.
-pub(crate) fn covariates_for(
-    path: &TableSource,
-    coding: &CovariateCoding,
-    genotypes: &Genotypes,
-    id_name: Option<&str>,
-) -> Result<Covariates> {
-    let wanted: Vec<_> = coding.columns.iter().map(|c| (c.name.clone(), c.reading())).collect();
-    let roster = Roster::new(genotypes, id_name);
-    let sheet =
-        Catalog::open(path, "COVAR", &roster)?.read(&wanted, &coding.missing_codes, &roster)?;
-    let (mut design, mut unseen) = (Covariates::new(), Vec::new());
-    for column in &coding.columns {
-        let field = match &column.categories {
-            None => sheet.numbers(&column.name)?,
-            Some(categories) => {
-                let field = sheet.find(&column.name, Reading::Labels)?;
-                unseen.extend(with_new_levels(field, categories));
-                field
-            }
-        };
-        design = column.extend(design, field);
-    }
-    blank(&mut design, &unseen);
-    Ok(design)
 }
 
 /// The samples with a level that the fit did not see, of which it warns.

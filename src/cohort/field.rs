@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use crate::evaluation::Labels;
 use crate::formats::table::{Numbers, Shown};
 
 /// Missing in any case. `NONE` is missing in capitals only, since "none" is an answer.
@@ -63,6 +64,14 @@ impl Field {
     /// The text of each [`distinct`](Self::distinct) value.
     pub(super) fn levels(&self, samples: impl Iterator<Item = usize>) -> Vec<String> {
         self.distinct(samples).into_iter().map(|value| self.text(value)).collect()
+    }
+
+    /// The labels of the `kept` samples, in a column that was read as labels.
+    pub(super) fn labels_of(&self, kept: &[bool]) -> Labels {
+        let names = self.levels((0..kept.len()).filter(|&sample| kept[sample]));
+        let positions = self.positions_in(&names).into_iter().zip(kept);
+        let of_row = positions.map(|(code, &kept)| Some(code.filter(|_| kept)? as u32)).collect();
+        Labels { names, of_row }
     }
 
     /// For each sample, the position of its label within `levels`.

@@ -1,13 +1,18 @@
-//! The columns that assign samples to a split or to folds.
+//! The columns that assign samples to a split, to folds or to groups.
 
-use super::accounting::Sieve;
+use super::accounting::{Sieve, counted, listed};
 use super::field::Reading;
 use super::sheet::Sheet;
+use crate::error::Result;
+use crate::evaluation::Labels;
 use crate::formats::table::Shown;
-use crate::{Result, Role};
+use crate::path::Role;
 
 /// More folds than this is a sign of the wrong column.
 const MAX_FOLDS: usize = 100;
+
+/// And so are more groups than this.
+const MAX_GROUPS: usize = 100;
 
 fn role(label: &str) -> Option<Role> {
     match label.to_lowercase().as_str() {
@@ -70,4 +75,52 @@ pub(super) fn folds(
     }
     let folds = field.positions_in(&labels).into_iter().enumerate();
     Ok(folds.map(|(sample, fold)| fold.filter(|_| sieve.kept[sample] && trains(sample))).collect())
+}
+
+/// Which of the `kept` samples have the label `part`, in any case or by another name of its role.
+pub(super) fn part(sheet: &Sheet, name: &str, part: &str, kept: &[bool]) -> Result<Vec<bool>> {
+    let field = sheet.find(name, Reading::Labels)?;
+    let labels = field.labels_of(kept);
+    let is_part = |label: &String| {
+        label.eq_ignore_ascii_case(part) || role(part).is_some() && role(label) == role(part)
+    };
+    let of_label: Vec<_> = labels.names.iter().map(is_part).collect();
+    if !of_label.contains(&true) {
+        let way_out = match &labels.names[..] {
+            [] => "give another --split-name".to_owned(),
+            names => format!("choose --part from {}", listed(names)),
+        };
+        let message = format!("no remaining sample is marked {}; {way_out}", Shown(part));
+        return Err(sheet.error(field, message));
+    }
+    let is_member = |code: &Option<u32>| code.is_some_and(|code| of_label[code as usize]);
+    let members: Vec<_> = labels.of_row.iter().map(is_member).collect();
+    let size = counted(members.iter().filter(|&&member| member).count(), "sample");
+    tracing::info!(
+        "Accuracy is measured in the {size} that {} marks {}.",
+        Shown(name),
+        Shown(part)
+    );
+    Ok(members)
+}
+
+/// The groups of `--by` among the `kept` samples. One without a label is in none.
+pub(super) fn groups(sheet: &Sheet, name: &str, kept: &[bool]) -> Result<Labels> {
+    let field = sheet.find(name, Reading::Labels)?;
+    let labels = field.labels_of(kept);
+    let count = labels.names.len();
+    if !(1..=MAX_GROUPS).contains(&count) {
+        let message = format!(
+            "--by takes 1 to {MAX_GROUPS} groups, and the remaining samples have {count} different \
+             values; give it a column of categories"
+        );
+        return Err(sheet.error(field, message));
+    }
+    let unlabelled = (0..kept.len()).filter(|&i| kept[i] && field.is_missing(i)).count();
+    tracing::info!(
+        "Column {} has the groups {}; {unlabelled} samples are in none.",
+        Shown(name),
+        listed(&labels.names)
+    );
+    Ok(labels)
 }

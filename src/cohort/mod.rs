@@ -16,6 +16,7 @@ mod id_columns;
 mod levels;
 mod limits;
 mod names;
+mod other;
 mod penalties;
 mod phenotypes;
 mod region;
@@ -31,13 +32,14 @@ mod variants;
 
 use self::accounting::Sieve;
 pub(crate) use self::accounting::{Accounting, Tally};
-use self::checks::Training;
+use self::checks::{Training, check_validation};
+pub(crate) use self::covariates::CovariateCoding;
 use self::covariates::CovariateFields;
-pub(crate) use self::covariates::{CovariateCoding, covariates_for};
 use self::field::{Field, Reading};
 use self::levels::TrainedLevels;
 pub(crate) use self::limits::LimitRequest;
 use self::names::each_once;
+pub(crate) use self::other::{OtherCohort, OtherRequest};
 use self::penalties::Groups;
 pub(crate) use self::penalties::read_numbers;
 pub(crate) use self::region::Region;
@@ -45,9 +47,10 @@ pub(crate) use self::request::Request;
 use self::roster::Roster;
 pub(crate) use self::samples::SampleFilter;
 use self::sheet::{Catalog, Sheet};
-pub(crate) use self::traits::{TraitCoding, responses_for};
+pub(crate) use self::traits::TraitCoding;
 pub(crate) use self::variants::VariantFilter;
 use crate::error::{Error, Result};
+use crate::evaluation::Labels;
 use crate::family::{Family, Response};
 use crate::formats::table::{Shown, TableSource};
 use crate::path::{Covariates, Role};
@@ -66,6 +69,8 @@ pub(crate) struct Cohort {
     pub(crate) roles: Option<Vec<Role>>,
     /// Each training sample's fold, from 0.
     pub(crate) folds: Option<Vec<Option<usize>>>,
+    /// The groups of samples that accuracy is measured in.
+    pub(crate) sample_groups: Option<Labels>,
     /// The ascending columns of the matrix that remain, or `None` for all.
     pub(crate) columns: Option<Vec<usize>>,
     /// A label from 0 for every column of the matrix, remaining or not.
@@ -98,6 +103,11 @@ pub(crate) fn load(request: &Request, genotypes: &Genotypes) -> Result<Cohort> {
     let folds = |name: &String| holdout::folds(&sheet, name, roles.as_deref(), &mut sieve);
     let folds = request.fold_name.as_ref().map(folds).transpose()?;
     tracing::info!("Samples: {}.", sieve.tally);
+    let sample_groups = request.by.as_ref().map(|name| {
+        let other = covariate_sheet.as_ref().filter(|_| !sheet.has(name, Reading::Labels));
+        holdout::groups(other.unwrap_or(&sheet), name, &sieve.kept)
+    });
+    let sample_groups = sample_groups.transpose()?;
 
     covariates.check(&sieve, &request.missing_codes)?;
 
@@ -162,6 +172,7 @@ pub(crate) fn load(request: &Request, genotypes: &Genotypes) -> Result<Cohort> {
         covariate_coding,
         roles,
         folds,
+        sample_groups,
         columns,
     })
 }
@@ -197,11 +208,17 @@ impl Tables {
         if covar.is_none() {
             wanted = each_once(wanted.into_iter().chain(covariate_columns.iter().cloned()));
         }
+        let mut of_covar = covariate_columns.clone();
+        if let Some(name) = &request.by {
+            let is_covariate = !catalog.has(name) && covar.as_ref().is_some_and(|c| c.has(name));
+            let list = if is_covariate { &mut of_covar } else { &mut wanted };
+            *list = each_once(list.drain(..).chain([(name.clone(), Reading::Labels)]));
+        }
         wanted.iter().try_for_each(|(name, _)| catalog.position(name).map(drop))?;
         let codes = &request.missing_codes;
         let (sheet, covariate_sheet) = rayon::join(
             || catalog.read(&wanted, codes, roster),
-            || covar.map(|covar| covar.read(&covariate_columns, codes, roster)).transpose(),
+            || covar.map(|covar| covar.read(&of_covar, codes, roster)).transpose(),
         );
         Ok(Self {
             sheet: sheet?,
@@ -240,7 +257,8 @@ impl<'a> Joined<'a> {
         training.check(self.sheet, coding, self.covariates)?;
         let levels = TrainedLevels::new(self.covariates, &training.samples);
         levels.leave_out_others(&mut built.response, &mut built.tally, self.split)?;
-        coding.classes = built.classes;
+        self.split.map_or(Ok(()), |roles| check_validation(self.sheet, &built.response, roles))?;
+        (coding.classes, coding.strata_labels) = (built.classes, built.strata_labels);
         let family = coding.family;
         let classes = match (coding.family, &coding.classes[..]) {
             (Family::Multinomial, classes) => {

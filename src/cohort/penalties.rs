@@ -6,8 +6,10 @@ use std::path::Path;
 use super::accounting::counted;
 use super::field::is_missing_word;
 use super::variants::{ID_NAMES, first_ids};
+use crate::error::{Error, Result};
 use crate::formats::table::{Shown, Table, TableSource};
-use crate::{Error, Genotypes, Matrix, Result};
+use crate::matrix::Matrix;
+use crate::sources::Genotypes;
 
 /// The variants' groups.
 pub(super) struct Groups {

@@ -45,9 +45,16 @@ pub(super) fn wanted(request: &Request, codings: &[TraitCoding]) -> Vec<(String,
 /// The only column that has no other use, or the first trait of a `.fam`.
 fn default_trait(catalog: &Catalog, request: &Request, events: &[String]) -> Result<String> {
     let Request {
-        entry_name, strata_name, weight_name, offset_name, split_name, fold_name, ..
+        entry_name,
+        strata_name,
+        weight_name,
+        offset_name,
+        split_name,
+        fold_name,
+        by,
+        ..
     } = request;
-    let in_use = [entry_name, strata_name, weight_name, offset_name, split_name, fold_name];
+    let in_use = [entry_name, strata_name, weight_name, offset_name, split_name, fold_name, by];
     let covariates = match request.covar {
         Some(_) => request.covar_names.clone(),
         None => catalog.expand(&request.covar_names)?,
@@ -101,6 +108,7 @@ fn codings(request: &Request, names: Vec<String>, events: &[String]) -> Result<V
         missing_codes: request.missing_codes.clone(),
         case_values: request.case_values.clone(),
         unseen_levels: Vec::new(),
+        strata_labels: Vec::new(),
     };
     Ok(traits.into_iter().enumerate().map(coding).collect())
 }

@@ -4,8 +4,11 @@ use std::collections::HashSet;
 
 use super::accounting::listed;
 use super::chromosomes::named_by;
+use crate::error::{Error, Result};
+use crate::formats::ids::Variant;
 use crate::formats::table::Shown;
-use crate::{Error, Genotypes, Matrix, Result, Variant};
+use crate::matrix::Matrix;
+use crate::sources::Genotypes;
 
 /// A part of the genome as the user gave it. The default is all of it.
 #[derive(Clone, Debug, Default, PartialEq)]

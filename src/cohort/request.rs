@@ -33,6 +33,8 @@ pub(crate) struct Request {
     pub(crate) ties: Ties,
     pub(crate) split_name: Option<String>,
     pub(crate) fold_name: Option<String>,
+    /// The column of either table that groups the samples for measuring accuracy.
+    pub(crate) by: Option<String>,
     /// Whether folds are drawn at random. Like given ones, they train on the samples marked val.
     pub(crate) random_folds: bool,
     pub(crate) groups: Option<TableSource>,

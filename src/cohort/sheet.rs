@@ -202,6 +202,11 @@ impl Sheet {
         self.lines[sample].is_some()
     }
 
+    /// Whether a column was read in the given way.
+    pub(super) fn has(&self, name: &str, reading: Reading) -> bool {
+        self.fields.contains_key(&(name.to_owned(), reading))
+    }
+
     /// A column that was read with [`Reading::Guess`].
     pub(super) fn field(&self, name: &str) -> Result<&Field> {
         self.find(name, Reading::Guess)

@@ -6,13 +6,10 @@ use super::accounting::{Sieve, Tally, listed};
 use super::binary::{Binary, Cases, is_same_value};
 use super::codes::warn_of_codes;
 use super::field::{Field, Reading};
-use super::names::each_once;
-use super::roster::Roster;
 use super::sheet::{Catalog, Sheet};
 use crate::error::{Error, Result};
 use crate::family::{Family, Response, Survival, Ties};
-use crate::formats::table::{Shown, TableSource};
-use crate::sources::Genotypes;
+use crate::formats::table::Shown;
 
 /// The most classes that a multinomial trait may have.
 const MAX_CLASSES: usize = 100;
@@ -40,12 +37,16 @@ pub(crate) struct TraitCoding {
     /// its covariate's name.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) unseen_levels: Vec<(String, String)>,
+    /// The fit's strata, in the order of their codes.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) strata_labels: Vec<String>,
 }
 
 /// A response, with how it was coded and which samples it lost.
 pub(super) struct Built {
     pub(super) response: Response,
     pub(super) classes: Vec<String>,
+    pub(super) strata_labels: Vec<String>,
     pub(super) tally: Tally,
 }
 
@@ -66,7 +67,7 @@ impl TraitCoding {
     }
 
     /// This coding for another table. Weights and offsets are used where it has their columns.
-    fn within(&self, catalog: &Catalog) -> Result<Self> {
+    pub(super) fn within(&self, catalog: &Catalog) -> Result<Self> {
         let mut coding = self.clone();
         for column in [&mut coding.weight, &mut coding.offset] {
             if let Some(name) = column.take_if(|name| !catalog.has(name)) {
@@ -94,7 +95,8 @@ impl TraitCoding {
     /// Builds the response of the `kept` samples. Where the coding lacks a multinomial trait's
     /// classes, they are those of the samples that `trains` marks.
     pub(super) fn build(&self, sheet: &Sheet, kept: &[bool], trains: &[bool]) -> Result<Built> {
-        let mut builder = Builder { coding: self, sheet, sieve: Sieve::new(kept.to_vec()), trains };
+        let (sieve, strata_labels) = (Sieve::new(kept.to_vec()), Vec::new());
+        let mut builder = Builder { coding: self, sheet, sieve, trains, strata_labels };
         for (name, reading) in self.wanted() {
             let field = sheet.find(&name, reading)?;
             builder.sieve.leave_out(format!("missing {}", Shown(&name)), |i| field.is_missing(i));
@@ -112,7 +114,9 @@ impl TraitCoding {
         if let Some(name) = &self.offset {
             response = response.offset(builder.sieve.mask(&sheet.numbers(name)?.values, 0.0));
         }
-        Ok(Built { response: response.named(self.name()), classes, tally: builder.sieve.tally })
+        let Builder { sieve, strata_labels, .. } = builder;
+        let response = response.named(self.name());
+        Ok(Built { response, classes, strata_labels, tally: sieve.tally })
     }
 }
 
@@ -121,6 +125,7 @@ struct Builder<'a> {
     sheet: &'a Sheet,
     sieve: Sieve,
     trains: &'a [bool],
+    strata_labels: Vec<String>,
 }
 
 impl<'a> Builder<'a> {
@@ -174,7 +179,7 @@ impl<'a> Builder<'a> {
         Ok((link(self.sieve.mask(&values, f64::NAN)), classes))
     }
 
-    fn cox(&self, name: &str) -> Result<(Response, Vec<String>)> {
+    fn cox(&mut self, name: &str) -> Result<(Response, Vec<String>)> {
         let (coding, sheet, sieve) = (self.coding, self.sheet, &self.sieve);
         let times = self.not_negative(name, "a time")?;
         let event =
@@ -196,9 +201,10 @@ impl<'a> Builder<'a> {
         if let Some(name) = &coding.strata {
             let strata = sheet.find(name, Reading::Labels)?;
             // Numbered by label and not by row, so that the order of the rows changes nothing.
-            let labels: Vec<_> = strata.levels(sieve.samples());
-            let positions = strata.positions_in(&labels);
-            survival = survival.strata(positions.iter().map(|p| p.unwrap_or(0) as u32).collect());
+            let labels = strata.labels_of(&sieve.kept);
+            survival =
+                survival.strata(labels.of_row.iter().map(|code| code.unwrap_or(0)).collect());
+            self.strata_labels = labels.names;
         }
         Ok((Response::cox(sieve.mask(&times.values, f64::NAN), survival), classes))
     }
@@ -236,27 +242,4 @@ impl<'a> Builder<'a> {
 
 fn incomplete(what: &str) -> Error {
     Error::Data(format!("the model names no {what} for its trait, so its model.json is damaged"))
-}
-
-/// Another cohort's values of fitted traits among its `kept` samples, from `path` or else from the
-/// `.fam` or `.psam`. A trait that cannot be read does not stop the others.
-pub(crate) fn responses_for(
-    path: Option<&TableSource>,
-    codings: &[&TraitCoding],
-    genotypes: &Genotypes,
-    kept: &[bool],
-    id_name: Option<&str>,
-) -> Result<Vec<Result<Response>>> {
-    let roster = Roster::new(genotypes, id_name);
-    let catalog = Catalog::of_traits(path, &roster)?;
-    let codings: Vec<_> = codings.iter().map(|coding| coding.within(&catalog)).collect();
-    let wanted = each_once(codings.iter().flatten().flat_map(TraitCoding::wanted));
-    let missing_codes = codings.iter().flatten().next().map(|first| first.missing_codes.clone());
-    let sheet = catalog.read(&wanted, &missing_codes.unwrap_or_default(), &roster)?;
-    let response = |coding: Result<TraitCoding>| {
-        let built = coding?.build(&sheet, kept, kept)?;
-        tracing::info!("Samples for {}: {}.", Shown(&built.response.name), built.tally);
-        Ok(built.response)
-    };
-    Ok(codings.into_iter().map(response).collect())
 }

@@ -6,8 +6,10 @@ use rayon::prelude::*;
 
 use super::accounting::{Tally, counted, listed};
 use super::region::Region;
+use crate::error::{Error, Result};
 use crate::formats::table::{Table, TableSource};
-use crate::{Error, Genotypes, Matrix, Result};
+use crate::matrix::Matrix;
+use crate::sources::Genotypes;
 
 /// The names that a column of variant IDs goes by, the surest first.
 pub(super) const ID_NAMES: [&str; 8] =

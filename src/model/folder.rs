@@ -21,6 +21,8 @@ pub(crate) const PATH_FILE: &str = "path.tsv";
 pub(crate) const COEFFICIENTS_FILE: &str = "coefficients.parquet";
 pub(crate) const RUN_FILE: &str = "run.json";
 pub(crate) const REPORT_FILE: &str = "report.html";
+/// Only a fit with `--save-held-out` has it.
+pub(crate) const HELD_OUT_FILE: &str = "held_out.tsv";
 
 /// The files of a result, in the order to remove them in: the mark of a finished one goes first.
 pub(crate) const RESULT_FILES: [&str; 5] =

@@ -27,6 +27,7 @@ pub use predict::Scoring;
 pub(crate) use provenance::{Baseline, FailedTrait, Provenance};
 pub(crate) use run::RunRecord;
 pub use scores::Scores;
+pub(crate) use scores::on_trait_scale;
 
 use self::folder::{MODEL_FILE, Unfinished};
 use self::variants::Variants;

@@ -133,7 +133,17 @@ impl Path {
                  the same columns in the same order"
             )));
         }
+        self.score(number, step, matrix, &|| Ok(()))
+    }
 
+    /// The scores of any `step` of this trait, such as a fold's, which stands for step `number`.
+    pub(crate) fn score(
+        &self,
+        number: usize,
+        step: &Step,
+        matrix: &dyn Matrix,
+        may_go_on: &dyn Fn() -> Result<()>,
+    ) -> Result<Scores> {
         let term = |&Effect { column, response, beta, mean, .. }: &Effect| Term {
             column: column as usize,
             output: response as usize,
@@ -146,7 +156,7 @@ impl Path {
         let whole =
             Coverage { variants, found: variants, weight_found: 1.0, ..Coverage::default() };
         let mut scores = Scores::empty(self, number, step, whole);
-        scores.values = plan.sum(matrix, &|| Ok(()))?.concat();
+        scores.values = plan.sum(matrix, may_go_on)?.concat();
         matrix.check_unchanged()?;
         Ok(scores)
     }

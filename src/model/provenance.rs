@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::cohort::{Accounting, CovariateCoding, TraitCoding};
+use crate::evaluation::{BaselineHazard, Evaluation};
 
 /// What `riata fit` knows and a [`Path`](crate::Path) does not. Empty for a library's model.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -20,9 +21,25 @@ pub(crate) struct Provenance {
     pub(crate) warnings: Vec<String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) refit_baselines: Vec<Baseline>,
+    /// For each trait, those of the samples that chose the step come before those of the test.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) evaluations: Vec<Evaluation>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) baseline_hazards: Vec<BaselineHazard>,
+    /// The rows of `held_out.tsv`, if the fit wrote one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) held_out_samples: Option<usize>,
 }
 
 impl Provenance {
+    pub(crate) fn coding_of(&self, name: &str) -> Option<&TraitCoding> {
+        self.trait_coding.iter().find(|coding| coding.name() == name)
+    }
+
+    pub(crate) fn evaluations_of(&self, name: &str) -> Vec<&Evaluation> {
+        self.evaluations.iter().filter(|evaluation| evaluation.name == name).collect()
+    }
+
     /// Whether the traits were those of the genotypes' `.fam` or `.psam`, and bear its names.
     pub(crate) fn has_traits_of_fam(&self) -> bool {
         self.options.get("pheno").is_none()

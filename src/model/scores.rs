@@ -74,20 +74,15 @@ impl Scores {
     /// The [linear predictor](Self::linear_predictor) on the trait's own scale: its expected value,
     /// the probability of a case or of each class, or for a Cox model the relative hazard.
     pub fn prediction(&self, covariates: &Covariates) -> Result<Vec<f64>> {
-        let mut values = self.linear_predictor(covariates)?;
-        if self.family == Family::Cox {
-            return Ok(values.into_iter().map(f64::exp).collect());
-        }
-        let (samples, mut eta) = (self.samples(), Vec::new());
-        for sample in 0..samples {
-            eta.clear();
-            eta.extend(values[sample..].iter().step_by(samples));
-            if !eta.iter().any(|eta: &f64| eta.is_nan()) {
-                self.family.inverse_link(&mut eta);
-                values[sample..].iter_mut().step_by(samples).zip(&eta).for_each(|(to, x)| *to = *x);
-            }
-        }
-        Ok(values)
+        let eta = self.linear_predictor(covariates)?;
+        Ok(on_trait_scale(self.family, eta, self.samples()))
+    }
+
+    /// Those of `all` the covariates that the fit used.
+    pub(crate) fn covariates_in<'a>(&self, all: &'a Covariates) -> Vec<&'a [f64]> {
+        let is_used = |name: &String| self.covariates.iter().any(|(own, _)| own == name);
+        let used = all.names.iter().zip(&all.columns).filter(|(name, _)| is_used(name));
+        used.map(|(_, column)| &column[..]).collect()
     }
 
     /// Whether a prediction takes more than the genotypes.
@@ -98,4 +93,21 @@ impl Scores {
     pub(crate) fn samples(&self) -> usize {
         self.values.len() / self.responses.len().max(1)
     }
+}
+
+/// Turns a linear predictor, with a run of `samples` for each response, into a prediction.
+pub(crate) fn on_trait_scale(family: Family, mut values: Vec<f64>, samples: usize) -> Vec<f64> {
+    if family == Family::Cox {
+        return values.into_iter().map(f64::exp).collect();
+    }
+    let mut eta = Vec::new();
+    for sample in 0..samples {
+        eta.clear();
+        eta.extend(values[sample..].iter().step_by(samples));
+        if !eta.iter().any(|eta: &f64| eta.is_nan()) {
+            family.inverse_link(&mut eta);
+            values[sample..].iter_mut().step_by(samples).zip(&eta).for_each(|(to, x)| *to = *x);
+        }
+    }
+    values
 }

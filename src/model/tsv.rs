@@ -5,7 +5,7 @@ use std::path::Path;
 
 use crate::formats::table::Shown;
 
-pub(super) const MISSING: &str = "NA";
+pub(crate) const MISSING: &str = "NA";
 
 /// A writer that quotes a field only where it holds a tab, a quote or a line break.
 pub(crate) fn writer<W: Write>(out: W) -> csv::Writer<W> {

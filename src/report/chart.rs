@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use super::html::Escaped;
 use super::words;
+use crate::evaluation::Estimate;
 
 const HEIGHT: f64 = 280.0;
 const LEFT: f64 = 62.0;
@@ -163,6 +164,13 @@ impl Chart {
         pixels.retain(|(x, y)| seen.insert(((x / cell) as i32, (y / cell) as i32)));
         let data: String = pixels.iter().map(|(x, y)| format!("M{x:.0} {y:.0}h0")).collect();
         self.path(class, &data, "");
+    }
+
+    /// A dot at `x`, on a bar for its interval.
+    pub(super) fn estimate(&mut self, x: f64, estimate: Estimate, tooltip: &str) {
+        let [value, lower, upper] = estimate.ends();
+        self.line("bar", [(x, lower), (x, upper)], "");
+        self.line("point c0", [(x, value)], tooltip);
     }
 
     /// A dashed line across the plot at height `y`.

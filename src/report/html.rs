@@ -19,6 +19,25 @@ impl Display for Escaped<'_> {
     }
 }
 
+/// The content of a table's cell: some text, and a note in small print under it.
+#[derive(Clone, Default)]
+pub(super) struct Cell {
+    text: String,
+    note: String,
+}
+
+impl Cell {
+    pub(super) fn noted(text: String, note: String) -> Self {
+        Self { text, note }
+    }
+}
+
+impl From<String> for Cell {
+    fn from(text: String) -> Self {
+        Self::noted(text, String::new())
+    }
+}
+
 /// A page under construction. Tags are `'static`, so they cannot come from a user's file.
 #[derive(Default)]
 pub(super) struct Html(String);
@@ -42,34 +61,50 @@ impl Html {
     }
 
     /// A table whose first `words` columns hold words, and the others numbers.
-    pub(super) fn table(&mut self, header: &[&str], words: usize, rows: &[Vec<String>]) {
+    pub(super) fn table<C: Clone + Into<Cell>>(
+        &mut self,
+        header: &[&str],
+        words: usize,
+        rows: &[Vec<C>],
+    ) {
         self.within("div class=scroll", |html| {
             html.within("table", |html| {
                 if !header.is_empty() {
-                    html.row(["th", "th class=number"], words, header);
+                    html.row(
+                        ["th", "th class=number"],
+                        words,
+                        header.iter().map(|&name| name.to_owned().into()),
+                    );
                 }
-                rows.iter().for_each(|row| html.row(["td", "td class=number"], words, row));
+                for row in rows {
+                    html.row(["td", "td class=number"], words, row.iter().cloned().map(Into::into));
+                }
             });
         });
         self.0.push('\n');
     }
 
-    fn row(&mut self, tags: [&'static str; 2], words: usize, cells: &[impl Display]) {
+    fn row(&mut self, tags: [&'static str; 2], words: usize, cells: impl Iterator<Item = Cell>) {
         self.within("tr", |html| {
-            for (index, cell) in cells.iter().enumerate() {
-                html.text(tags[usize::from(index >= words)], cell);
+            for (index, Cell { text, note }) in cells.enumerate() {
+                html.within(tags[usize::from(index >= words)], |html| {
+                    html.0 += &Escaped(&text).to_string();
+                    if !note.is_empty() {
+                        html.text("small", note);
+                    }
+                });
             }
         });
     }
 
-    /// A row of cards, each a label, a figure and a note.
+    /// A row of cards, each a label, a figure and some lines of notes.
     pub(super) fn cards(&mut self, cards: &[[String; 3]]) {
         self.within("div class=cards", |html| {
             for [label, figure, note] in cards {
                 html.within("div", |html| {
                     html.text("span", label);
                     html.text("b", figure);
-                    html.text("small", note);
+                    note.lines().for_each(|line| html.text("small", line));
                 });
             }
         });

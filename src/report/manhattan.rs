@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 
 use super::chart::{Axis, Chart};
 use super::plots::normalized;
-use crate::Effect;
 use crate::cohort::chromosomes::{position, without_chr};
 use crate::model::Model;
+use crate::path::Effect;
 
 const LABELLED: usize = 6;
 

@@ -2,23 +2,24 @@
 
 use serde_json::Value;
 
-use super::html::Html;
+use super::accuracy;
+use super::html::{Cell, Html};
 use super::words::{self, Comparison, count};
-use crate::Path;
 use crate::cohort::Tally;
 use crate::machine::format_size;
 use crate::model::{Model, RunRecord, default_step};
+use crate::path::Path;
 
 /// Any further warnings start folded.
 const OPEN_WARNINGS: usize = 10;
 
-pub(super) fn warnings(html: &mut Html, model: &Model) {
+pub(super) fn warnings(html: &mut Html, warnings: &[String]) {
     let list = |html: &mut Html, warnings: &[String]| {
         for warning in warnings {
             html.text("p class=advice", format!("Warning: {warning}"));
         }
     };
-    let (open, folded) = model.warnings().split_at(model.warnings().len().min(OPEN_WARNINGS));
+    let (open, folded) = warnings.split_at(warnings.len().min(OPEN_WARNINGS));
     list(html, open);
     if !folded.is_empty() {
         html.within("details", |html| {
@@ -29,23 +30,38 @@ pub(super) fn warnings(html: &mut Html, model: &Model) {
 }
 
 /// A row for each trait, with the accuracy that is least flattered by the choice of step.
-pub(super) fn traits(html: &mut Html, paths: &[Path]) {
+pub(super) fn traits(html: &mut Html, model: &Model) {
     let mut header = vec!["Trait", "Family", "Samples", "Step", "Variants"];
-    let validated = paths.iter().any(|path| path.selection.is_some());
-    header.extend(["Measure", "Model", "Without variants"].iter().filter(|_| validated));
+    let validated = model.paths().iter().any(|path| path.selection.is_some());
+    header.extend(["Measure", "Model", "Without variants", "Gain"].iter().filter(|_| validated));
     let row = |path: &Path| {
         let (number, variants) = default_step(path).map_or((0, 0), |(k, step)| (k, step.nonzero()));
-        let mut row = vec![path.name.clone(), words::family(path.family).into()];
-        row.extend([path.samples, number, variants].map(count));
+        let mut row: Vec<Cell> = vec![
+            words::shortened(&path.name, 40).into(),
+            words::family(path.family).to_owned().into(),
+        ];
+        row.extend([path.samples, number, variants].map(|value| count(value).into()));
         if let Some(comparison) = Comparison::all_of(path).last() {
-            let metric = comparison.headline();
-            row.push(format!("{} {}", comparison.samples, metric.name));
-            row.extend([&comparison.model, &comparison.baseline].map(|of| metric.text(of)));
+            let (metric, all) =
+                (comparison.headline(), model.provenance.evaluations_of(&path.name));
+            let name = format!("{} {}", comparison.samples, metric.name);
+            let evaluation = all.iter().find(|evaluation| evaluation.part == comparison.part);
+            match evaluation.and_then(|own| Some((own, own.headline()?))) {
+                Some((evaluation, headline)) => {
+                    row.push(Cell::noted(name, words::people(path.family, headline.counts)));
+                    row.extend(accuracy::compared(evaluation, Some(headline)));
+                }
+                None => {
+                    let figures =
+                        [&comparison.model, &comparison.baseline].map(|of| metric.text(of));
+                    row.extend([name].into_iter().chain(figures).map(Cell::from));
+                }
+            }
         }
         row
     };
     html.text("h3", "At a glance");
-    html.table(&header, 2, &paths.iter().map(row).collect::<Vec<_>>());
+    html.table(&header, 2, &model.paths().iter().map(row).collect::<Vec<_>>());
 }
 
 /// What was read, and what was left out for which reason.
@@ -75,7 +91,7 @@ pub(super) fn data(html: &mut Html, model: &Model) {
         let all = path.columns;
         let used = all.offered.saturating_sub(all.too_missing + all.too_rare + all.constant);
         let counts = [all.offered, all.too_missing, all.too_rare, all.constant, used].map(count);
-        [path.name.clone()].into_iter().chain(counts).collect()
+        [path.name.clone()].into_iter().chain(counts).collect::<Vec<_>>()
     };
     let header = [
         "Trait",

@@ -3,11 +3,22 @@
 use super::chart::{Axis, Chart};
 use super::words::{self, Metric};
 use crate::model::Model;
-use crate::{Effect, Path, Step};
+use crate::path::{Effect, Path, Step};
 
-/// The classes of the lines that stand out, one colour each.
-const COLOURS: [&str; 8] =
-    ["line c0", "line c1", "line c2", "line c3", "line c4", "line c5", "line c6", "line c7"];
+/// The number of a step, and a value.
+type Point = (f64, f64);
+
+/// The classes of the lines that stand out and of their dots, one colour each.
+const COLOURS: [[&str; 2]; 8] = [
+    ["line c0", "point c0"],
+    ["line c1", "point c1"],
+    ["line c2", "point c2"],
+    ["line c3", "point c3"],
+    ["line c4", "point c4"],
+    ["line c5", "point c5"],
+    ["line c6", "point c6"],
+    ["line c7", "point c7"],
+];
 
 /// The deviance that chose the step, with a band of one standard error where there were folds.
 pub(super) fn validation(path: &Path) -> String {
@@ -32,7 +43,9 @@ pub(super) fn model_size(path: &Path) -> String {
     let points = series(path, |step| Some(step.nonzero() as f64));
     let y = Axis::spanning("variants", points.iter().map(|point| point.1).chain([0.0])).whole();
     let mut chart = step_chart(path, y);
-    chart.line("line c0", points, "");
+    let (line, refit) = without_refit(path, points);
+    chart.line("line c0", line, "");
+    chart.line("point c0", refit, "refitted");
     chart.finish()
 }
 
@@ -72,12 +85,22 @@ pub(super) fn coefficients(
     let values = background.iter().chain(&foreground).flatten().map(|point| point.1);
     let mut chart = step_chart(path, Axis::spanning("normalized effect", values.chain([0.0])));
     for points in background {
-        chart.line("faint", points, "");
+        chart.line("faint", without_refit(path, points).0, "");
     }
-    for ((effect, points), colour) in strongest.iter().zip(foreground).zip(COLOURS).rev() {
-        chart.line(colour, points, model.variant(effect).map_or("", |variant| variant.id));
+    for ((effect, points), [line, dot]) in strongest.iter().zip(foreground).zip(COLOURS).rev() {
+        let id = model.variant(effect).map_or("", |variant| variant.id);
+        let (points, refit) = without_refit(path, points);
+        chart.line(line, points, id);
+        chart.line(dot, refit, &format!("{id}, refitted"));
     }
     chart.finish()
+}
+
+/// Takes out the point of a refitted step. It is of other samples, and would put a kink in a line.
+fn without_refit(path: &Path, mut points: Vec<Point>) -> (Vec<Point>, Option<Point>) {
+    let place = points.iter().position(|point| path.steps[point.0 as usize - 1].refit);
+    let refit = place.map(|place| points.remove(place));
+    (points, refit)
 }
 
 /// The effects of `step`, strongest first.
@@ -92,7 +115,7 @@ pub(super) fn normalized(effect: &Effect) -> f64 {
 }
 
 /// The normalized size of one coefficient, from the step before it enters.
-fn trace(path: &Path, of: &Effect) -> Vec<(f64, f64)> {
+fn trace(path: &Path, of: &Effect) -> Vec<Point> {
     let key = |effect: &Effect| (effect.column, effect.response);
     let mut points = series(path, |step| {
         let found = step.effects.binary_search_by_key(&key(of), key);
@@ -102,7 +125,7 @@ fn trace(path: &Path, of: &Effect) -> Vec<(f64, f64)> {
     points.split_off(entry.saturating_sub(1))
 }
 
-fn series(path: &Path, value: impl Fn(&Step) -> Option<f64>) -> Vec<(f64, f64)> {
+fn series(path: &Path, value: impl Fn(&Step) -> Option<f64>) -> Vec<Point> {
     (1..)
         .zip(&path.steps)
         .filter_map(|(number, step)| Some((f64::from(number), value(step)?)))
@@ -112,8 +135,8 @@ fn series(path: &Path, value: impl Fn(&Step) -> Option<f64>) -> Vec<(f64, f64)> 
 fn curve(
     path: &Path,
     title: &str,
-    points: Vec<(f64, f64)>,
-    band: &[(f64, f64)],
+    points: Vec<Point>,
+    band: &[Point],
     baseline: Option<f64>,
 ) -> String {
     let values = points.iter().chain(band).map(|point| point.1).chain(baseline);

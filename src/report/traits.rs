@@ -1,10 +1,12 @@
 //! The part of the report that is about one trait.
 
+use super::accuracy::Accuracy;
 use super::html::Html;
 use super::words::{self, Comparison, Metric, count, counted, rounded};
 use super::{manhattan, plots};
+use crate::evaluation::{Evaluation, Figure};
 use crate::model::{Model, default_step};
-use crate::{Effect, Path, Step};
+use crate::path::{Effect, Path, Step};
 
 const TOP_VARIANTS: usize = 15;
 
@@ -21,12 +23,14 @@ pub(super) fn section(html: &mut Html, model: &Model, path: &Path) {
     let Some((number, step)) = default_step(path) else { return };
     let effects = plots::ranked(step);
 
-    html.cards(&cards(path, number, step));
+    let evaluations = model.provenance.evaluations_of(&path.name);
+    html.cards(&cards(path, number, step, &evaluations));
+    Accuracy { family: path.family, baseline: words::baseline(path), evaluations: &evaluations }
+        .section(html);
     html.within("div class=pair", |html| {
         accuracy_figures(html, path);
         path_figures(html, model, path, &effects);
     });
-    accuracy_table(html, path);
     if !effects.is_empty() {
         let cell = (model.paths().len() as f64).sqrt().clamp(2.0, 8.0);
         let caption = format!(
@@ -34,25 +38,22 @@ pub(super) fn section(html: &mut Html, model: &Model, path: &Path) {
              variants the penalty tends to keep one, so a peak marks a region and not a cause.",
             counted(step.nonzero(), "variant")
         );
-        html.figure("Effects along the genome", &manhattan::plot(model, &effects, cell), &caption);
+        let plot =
+            format!("<div class='scroll wide'>{}</div>", manhattan::plot(model, &effects, cell));
+        html.figure("Effects along the genome", &plot, &caption);
         top_variants(html, model, path, &effects);
     }
 }
 
-fn cards(path: &Path, number: usize, step: &Step) -> Vec<[String; 3]> {
+fn cards(path: &Path, number: usize, step: &Step, evaluations: &[&Evaluation]) -> Vec<[String; 3]> {
     let label = if path.selection.is_some() { "Chosen step" } else { "Last step" };
     let refit = if step.refit { ", refitted" } else { "" };
     let mut cards = vec![
         [label.into(), number.to_string(), format!("lambda {}{refit}", rounded(step.lambda))],
         ["Variants".into(), count(step.nonzero()), format!("of {}", count(path.columns.offered))],
     ];
-    for comparison in Comparison::all_of(path) {
-        let metric = comparison.headline();
-        cards.push([
-            format!("{} {}", comparison.samples, metric.name),
-            metric.text(&comparison.model),
-            format!("{} {}", words::baseline(path), metric.text(&comparison.baseline)),
-        ]);
+    if let Some(comparison) = Comparison::all_of(path).last() {
+        cards.extend(accuracy_cards(path, comparison, evaluations));
     }
     if path.selection.is_none() {
         let explained = format!("{:.1}%", 100.0 * step.deviance_ratio);
@@ -60,6 +61,29 @@ fn cards(path: &Path, number: usize, step: &Step) -> Vec<[String; 3]> {
     }
     let worst = path.steps.iter().map(|step| step.kkt).fold(0.0, f64::max);
     cards.push(["Certificate".into(), format!("{worst:.1e}"), "worst KKT bound".into()]);
+    cards
+}
+
+/// The headline metric and the score's effect, in the samples of `comparison`.
+fn accuracy_cards(path: &Path, comparison: &Comparison, all: &[&Evaluation]) -> Vec<[String; 3]> {
+    let (metric, evaluation) =
+        (comparison.headline(), all.iter().find(|own| own.part == comparison.part));
+    let interval = |figure: &Figure| {
+        let interval = words::value_and_interval(figure.estimate).1;
+        interval.map_or(String::new(), |interval| format!("95% CI {interval}\n"))
+    };
+    let headline = evaluation.and_then(|own| own.headline()).map(interval).unwrap_or_default();
+    let mut cards = vec![[
+        format!("{} {}", comparison.samples, metric.name),
+        metric.text(&comparison.model),
+        format!("{headline}{} {}", words::baseline(path), metric.text(&comparison.baseline)),
+    ]];
+    let effect = evaluation.and_then(|own| own.effects().find(|effect| effect.response.is_none()));
+    cards.extend(effect.map(|effect| {
+        let adjusted = if path.covariates.is_empty() { "" } else { "adjusted for covariates" };
+        let value = words::value_and_interval(effect.estimate).0;
+        [words::capitalized(effect.metric.name()), value, interval(effect) + adjusted]
+    }));
     cards
 }
 
@@ -89,38 +113,18 @@ fn accuracy_figures(html: &mut Html, path: &Path) {
 
 fn path_figures(html: &mut Html, model: &Model, path: &Path, effects: &[&Effect]) {
     let faint = (FAINT_LINES / model.paths().len()).clamp(8, 120);
-    html.figure(
-        "Coefficient paths",
-        &plots::coefficients(model, path, effects, faint),
+    let mut caption = String::from(
         "The strongest variants in colour (point at one for its ID), over a sample of the others.",
     );
+    if path.steps.iter().any(|step| step.refit) {
+        caption += " The dots are the refitted step, which also had the validation samples.";
+    }
+    html.figure("Coefficient paths", &plots::coefficients(model, path, effects, faint), &caption);
     html.figure(
         "Certificate",
         &plots::certificate(path, model.provenance.options["tol"].as_f64()),
         "A bound on the violation of the optimality conditions, over every variant of the data.",
     );
-}
-
-fn accuracy_table(html: &mut Html, path: &Path) {
-    let comparisons = Comparison::all_of(path);
-    let Some(first) = comparisons.first() else { return };
-    let metrics = Metric::all_in(&first.model);
-    let mut rows = Vec::new();
-    for Comparison { samples, model, baseline } in &comparisons {
-        for (terms, accuracy) in [("chosen step", model), (words::baseline(path), baseline)] {
-            let figures = metrics.iter().map(|metric| metric.text(accuracy));
-            rows.push([samples.clone(), terms.into()].into_iter().chain(figures).collect());
-        }
-    }
-    let names = metrics.iter().map(|metric| metric.name);
-    html.text("h3", "Held-out accuracy");
-    html.table(&["Samples", "Model"].into_iter().chain(names).collect::<Vec<_>>(), 2, &rows);
-    if comparisons.len() == 1 {
-        html.text(
-            "p class=note",
-            "These samples also chose the step, so they flatter it a little.",
-        );
-    }
 }
 
 fn top_variants(html: &mut Html, model: &Model, path: &Path, effects: &[&Effect]) {

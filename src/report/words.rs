@@ -1,6 +1,8 @@
 //! Numbers and reasons as people read them, for the report and the command's messages alike.
 
-use crate::{Accuracy, Family, Path, StopReason};
+use crate::evaluation::{Counts, Estimate, Figure, Part, Predictor};
+use crate::family::{Accuracy, Family};
+use crate::path::{Path, StopReason};
 
 /// A count with its thousands set apart.
 pub(crate) fn count(value: usize) -> String {
@@ -23,6 +25,62 @@ pub(crate) fn rounded(value: f64) -> String {
         }
         _ => format!("{value:.2e}"),
     }
+}
+
+/// An estimate's value and its interval, with the decimals that the interval's width calls for.
+pub(crate) fn value_and_interval(estimate: Estimate) -> (String, Option<String>) {
+    let [value, lower, upper] = estimate.ends();
+    let size = lower.abs().max(upper.abs());
+    let width = if upper > lower { upper - lower } else { size.max(1.0) / 100.0 };
+    // Three decimals below 1, and three digits from there on.
+    let least = (2.0 - value.abs().log10().floor()).clamp(0.0, 3.0);
+    let decimals = (1.0 - width.log10().floor()).clamp(least, 9.0) as usize;
+    let text = |number: f64| match size {
+        0.0 | 1e-5..1e6 => format!("{number:.decimals$}"),
+        _ => format!("{number:.3e}"),
+    };
+    (text(value), estimate.interval.map(|_| format!("{} to {}", text(lower), text(upper))))
+}
+
+pub(crate) fn estimate(estimate: Estimate) -> String {
+    match value_and_interval(estimate) {
+        (value, Some(interval)) => format!("{value} ({interval})"),
+        (value, None) => value,
+    }
+}
+
+pub(crate) fn figure_name(figure: &Figure) -> String {
+    let of = match figure.predictor {
+        Predictor::Score => " of the score alone",
+        Predictor::AdjustedScore => ", adjusted",
+        _ => "",
+    };
+    let response = figure.response.as_ref().map(|name| format!(" ({})", shortened(name, 40)));
+    format!("{}{of}{}", capitalized(figure.metric.name()), response.unwrap_or_default())
+}
+
+/// The samples, and the cases or events among them.
+pub(crate) fn people(family: Family, counts: Counts) -> String {
+    let among = counts.cases.map_or(String::new(), |count| format!(", {}", cases(family, count)));
+    counted(counts.samples, "sample") + &among
+}
+
+pub(super) fn cases(family: Family, count: usize) -> String {
+    counted(count, if family == Family::Cox { "event" } else { "case" })
+}
+
+pub(super) fn part(part: Part) -> &'static str {
+    match part {
+        Part::Validation => "validation set",
+        Part::CrossValidation => "held-out folds",
+        Part::Test => "test set",
+        Part::Cohort => "scored cohort",
+    }
+}
+
+pub(super) fn capitalized(text: &str) -> String {
+    let mut letters = text.chars();
+    letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect()
 }
 
 /// `text`, cut to at most `limit` characters.
@@ -121,6 +179,7 @@ impl Metric {
 
 /// A model's accuracy on some samples, beside that of its covariates alone.
 pub(crate) struct Comparison {
+    pub(crate) part: Part,
     pub(crate) samples: String,
     pub(crate) model: Accuracy,
     pub(crate) baseline: Accuracy,
@@ -130,15 +189,18 @@ impl Comparison {
     /// On the samples that chose the step, and then on the test samples, as far as there are any.
     pub(crate) fn all_of(path: &Path) -> Vec<Self> {
         let Some(selection) = &path.selection else { return Vec::new() };
-        let chooser = selection.folds.map_or("Validation".into(), |k| format!("{k}-fold CV"));
+        let (part, chooser) = match selection.folds {
+            Some(folds) => (Part::CrossValidation, format!("{folds}-fold CV")),
+            None => (Part::Validation, "Validation".into()),
+        };
         let validation = path.steps[selection.step].validation;
         [
-            (chooser, validation, Some(selection.validation_baseline)),
-            ("Test".into(), selection.test, selection.test_baseline),
+            (part, chooser, validation, Some(selection.validation_baseline)),
+            (Part::Test, "Test".into(), selection.test, selection.test_baseline),
         ]
         .into_iter()
-        .filter_map(|(samples, model, baseline)| {
-            Some(Self { samples, model: model?, baseline: baseline? })
+        .filter_map(|(part, samples, model, baseline)| {
+            Some(Self { part, samples, model: model?, baseline: baseline? })
         })
         .collect()
     }
@@ -164,6 +226,13 @@ mod tests {
             [0.0, 0.012345, -12.345, 12345.6, 1.2345e-7].map(rounded),
             ["0", "0.0123", "-12.3", "12346", "1.23e-7"]
         );
+        let written =
+            |value, lower, upper| estimate(Estimate { value, interval: Some((lower, upper)) });
+        assert_eq!(written(0.71234, 0.65, 0.7746), "0.712 (0.650 to 0.775)");
+        assert_eq!(written(0.71234, 0.7101, 0.7146), "0.7123 (0.7101 to 0.7146)");
+        assert_eq!(written(9.123, 4.0, 24.0), "9.12 (4.00 to 24.00)");
+        assert_eq!(written(171.26, 169.0, 173.52), "171.3 (169.0 to 173.5)");
+        assert_eq!(written(2e-20, 1e-20, 3e-20), "2.000e-20 (1.000e-20 to 3.000e-20)");
         assert_eq!([shortened("äöüß", 4), shortened("äöüßé", 4)], ["äöüß", "äöü…"]);
     }
 }

@@ -6,6 +6,7 @@ use std::time::Instant;
 
 use super::fitted::Fitted;
 use super::folder::Folder;
+use super::held_out::{self, Assessor, Unseen};
 use super::inputs::{Inputs, keep_usable};
 use super::journal::Journal;
 use super::monitor::{Event, Monitor};
@@ -14,10 +15,14 @@ use super::options::machine::{memory, threads};
 use super::{baseline, identity, record};
 use crate::cohort::Request;
 use crate::error::{Error, Result, options_in};
+use crate::family::Response;
 use crate::kernel::Kernel;
 use crate::machine::{self, format_size};
+use crate::model::folder::HELD_OUT_FILE;
 use crate::model::{Model, RunRecord};
-use crate::path::{self, Checkpoint, Control, Options, Outcome, Plan, Step, StopReason};
+use crate::path::{
+    self, Checkpoint, Control, Options, Outcome, Path, Plan, Role, Step, StopReason,
+};
 
 /// Does what `riata fit` does.
 ///
@@ -82,6 +87,9 @@ impl<'a> Run<'a> {
         }
         self.monitor.tell(Event::Reading);
         let inputs = Inputs::read(self.options, &self.request, self.path_options.clone())?;
+        if self.options.save_held_out {
+            held_out::check_room(&inputs.responses, &inputs.options, inputs.resident_bytes())?;
+        }
         self.monitor.check_cancelled()?;
         Ok(inputs)
     }
@@ -109,7 +117,8 @@ impl<'a> Run<'a> {
                     tracing::info!(
                         "{dir} holds the finished result of this fit; there is nothing to do."
                     );
-                    return Ok(Fitted { model, run, log: folder.log(), was_finished: true });
+                    let log = folder.log();
+                    return Ok(Fitted { model, run, log, held_out: None, was_finished: true });
                 }
                 earlier_warnings = model.provenance.warnings;
             }
@@ -157,7 +166,7 @@ impl<'a> Run<'a> {
 
     fn solve(&self, inputs: Inputs, destination: Option<&Destination>) -> Result<Fitted> {
         let resident = inputs.resident_bytes();
-        let Inputs { genotypes, responses, options, mut provenance } = inputs;
+        let Inputs { genotypes, responses, options, mut provenance, groups } = inputs;
         let reading = self.started.elapsed();
         let observer = |name: &str, number: usize, of: usize, step: &Step| {
             self.monitor.tell(Event::Solved { name, number, of, step });
@@ -177,7 +186,7 @@ impl<'a> Run<'a> {
         self.monitor.check_cancelled()?;
         machine::return_freed_memory();
 
-        let writing = Instant::now();
+        let evaluating = Instant::now();
         let named = responses.iter().map(|response| response.name.clone()).zip(paths).collect();
         let paths = keep_usable(named, &mut provenance).inspect_err(|_| {
             // No trait has a step, so there is nothing to carry on from.
@@ -194,23 +203,37 @@ impl<'a> Run<'a> {
             }
         }
         let mut model = Model::new(paths, &genotypes)?;
-        let earlier = destination.map_or(&[][..], |destination| &destination.earlier_warnings);
-        provenance.warnings = self.warnings(earlier, &model);
         model.provenance = provenance;
+        let assessor = Assessor {
+            genotypes: &genotypes,
+            responses: &responses,
+            options: &options,
+            groups: groups.as_ref(),
+            monitor: self.monitor,
+        };
+        let unseen = |path: &Path, response: &Response| of_split(path, response, &options);
+        let held_out = assessor.assess(&mut model, unseen, self.options.save_held_out)?;
+        held_out.iter().for_each(|table| table.warn_of_formulas(HELD_OUT_FILE.as_ref()));
+        let earlier = destination.map_or(&[][..], |destination| &destination.earlier_warnings);
+        model.provenance.warnings = self.warnings(earlier, &model);
 
+        let (evaluating, writing) = (evaluating.elapsed(), Instant::now());
         let record_run = || -> RunRecord {
             let mut run = record::of_run(&work, &options, self.kernel, &genotypes);
             run.seconds.insert(0, ("reading".into(), reading.as_secs_f64()));
+            run.seconds.push(("evaluating".into(), evaluating.as_secs_f64()));
             run.seconds.push(("writing".into(), writing.elapsed().as_secs_f64()));
             run
         };
         let run = match destination {
-            Some(destination) => destination.folder.replace_result(&model, record_run)?,
+            Some(destination) => {
+                destination.folder.replace_result(&model, held_out.as_ref(), record_run)?
+            }
             None => record_run(),
         };
         let seconds = self.started.elapsed().as_secs_f64();
         tracing::info!("Done in {seconds:.2} s and {} passes.", work.passes);
-        Ok(Fitted { model, run, log: self.journal.transcript(), was_finished: false })
+        Ok(Fitted { model, run, log: self.journal.transcript(), held_out, was_finished: false })
     }
 
     /// The warnings of this run and of the `earlier` ones that it resumed, each once.
@@ -225,6 +248,18 @@ impl<'a> Run<'a> {
         warnings.retain(|warning| seen.insert(warning.clone()));
         warnings
     }
+}
+
+/// The model that a split's validation samples chose, unless a refit has taken its place.
+fn of_split(path: &Path, response: &Response, options: &Options) -> Vec<Unseen> {
+    let selection = path.selection.as_ref().filter(|selection| selection.folds.is_none());
+    let chosen = selection.map(|selection| &path.steps[selection.step]).filter(|step| !step.refit);
+    Vec::from_iter(chosen.map(|chosen| Unseen {
+        fold: None,
+        rows: held_out::rows_with(response, options, &[Role::Validation]),
+        chosen: chosen.clone(),
+        covariates_only: Some(path.steps[0].clone()).filter(|first| first.effects.is_empty()),
+    }))
 }
 
 fn ran_out_of_memory(model: &Model) -> bool {

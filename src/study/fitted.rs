@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use super::folder::{Folder, read_log};
+use super::scored::Scored;
 use crate::error::Result;
 use crate::model::folder::load_result;
 use crate::model::{Model, RunRecord};
@@ -14,6 +15,8 @@ pub struct Fitted {
     pub(super) model: Model,
     pub(super) run: RunRecord,
     pub(super) log: String,
+    /// The content of `held_out.tsv`, if it was asked for and has just been computed.
+    pub(super) held_out: Option<Scored>,
     /// The folder already held this result, and nothing was fitted.
     pub(crate) was_finished: bool,
 }
@@ -22,7 +25,7 @@ impl Fitted {
     /// Reads the folder of a finished fit, and checks that each of its files is whole.
     pub fn load(dir: impl AsRef<Path>) -> Result<Self> {
         let (model, run) = load_result(dir.as_ref())?;
-        Ok(Self { model, run, log: read_log(dir.as_ref()), was_finished: true })
+        Ok(Self { model, run, log: read_log(dir.as_ref()), held_out: None, was_finished: true })
     }
 
     /// The paths of all traits, ready to score or to export.
@@ -50,7 +53,7 @@ impl Fitted {
         if !force {
             folder.refuse_earlier_work()?;
         }
-        folder.replace_result(&self.model, || self.run.clone())?;
+        folder.replace_result(&self.model, self.held_out.as_ref(), || self.run.clone())?;
         folder.write_log(&self.log)?;
         folder.remove_checkpoint()?;
         folder.remove_warnings()

@@ -1,15 +1,16 @@
 //! The output folder of a running fit: its lock, its checkpoint and its log.
 
 use std::fs::{self, File, TryLockError};
-use std::io::ErrorKind;
+use std::io::{ErrorKind, Read, Seek, SeekFrom};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use super::identity;
+use super::scored::Scored;
 use super::warnings::WarningsFile;
 use crate::error::{Error, Result};
 use crate::formats::atomic::PARTIAL_PREFIX;
-use crate::model::folder::{self, MODEL_FILE, RESULT_FILES};
+use crate::model::folder::{self, HELD_OUT_FILE, MODEL_FILE, RESULT_FILES};
 use crate::model::{Model, RunRecord};
 use crate::path::Checkpoint;
 use crate::report;
@@ -80,7 +81,11 @@ impl Folder {
                 &self.dir,
                 "it holds an unfinished run; add --resume to carry on, or --force to start afresh",
             ))
-        } else if RESULT_FILES.iter().any(|name| self.dir.join(name).exists()) {
+        } else if RESULT_FILES
+            .iter()
+            .chain([&HELD_OUT_FILE])
+            .any(|name| self.dir.join(name).exists())
+        {
             Err(Error::file(
                 &self.dir,
                 "it holds a result; choose another --out, or add --force to replace it",
@@ -113,7 +118,12 @@ impl Folder {
     }
 
     fn load(&self) -> Result<(Model, RunRecord)> {
-        folder::load_result(&self.dir).map_err(|error| {
+        let whole = folder::load_result(&self.dir).and_then(|(model, run)| {
+            let samples = model.provenance.held_out_samples;
+            samples.map_or(Ok(()), |samples| check_rows(&self.dir.join(HELD_OUT_FILE), samples))?;
+            Ok((model, run))
+        });
+        whole.map_err(|error| {
             let message = format!(
                 "its result cannot be used ({error:#}); restore the file, or start afresh with \
                  --force in place of --resume"
@@ -154,12 +164,15 @@ impl Folder {
     pub(super) fn replace_result(
         &self,
         model: &Model,
+        held_out: Option<&Scored>,
         run: impl FnOnce() -> RunRecord,
     ) -> Result<RunRecord> {
         let staging = self.dir.join(format!("{PARTIAL_PREFIX}result"));
         let written = report::write_folder(model, &staging, run).and_then(|run| {
+            held_out.map_or(Ok(()), |table| table.write(&staging.join(HELD_OUT_FILE)))?;
             remove(&self.dir.join(MODEL_FILE))?;
-            for name in RESULT_FILES.iter().rev() {
+            remove(&self.dir.join(HELD_OUT_FILE))?;
+            for name in RESULT_FILES.iter().chain(held_out.map(|_| &HELD_OUT_FILE)).rev() {
                 let file = self.dir.join(name);
                 fs::rename(staging.join(name), &file).map_err(Error::io(&file))?;
             }
@@ -199,6 +212,19 @@ impl Drop for Folder {
 
 pub(super) fn read_log(dir: &Path) -> String {
     String::from_utf8_lossy(&fs::read(dir.join(LOG_FILE)).unwrap_or_default()).into_owned()
+}
+
+/// Fails unless the table in `file` has a header and this many whole `rows`.
+fn check_rows(file: &Path, rows: usize) -> Result<()> {
+    let (mut table, mut last) = (File::open(file).map_err(Error::io(file))?, [0]);
+    let records =
+        csv::ReaderBuilder::new().delimiter(b'\t').from_reader(&table).into_byte_records();
+    let found = records.take_while(Result::is_ok).count();
+    let end = table.seek(SeekFrom::End(-1)).and_then(|_| table.read_exact(&mut last));
+    if found != rows || end.is_err() || last != *b"\n" {
+        return Err(Error::file(file, format!("it does not have its {rows} samples whole")));
+    }
+    Ok(())
 }
 
 fn remove(file: &Path) -> Result<()> {

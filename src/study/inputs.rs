@@ -4,6 +4,7 @@ use super::identity;
 use super::options::FitOptions;
 use crate::cohort::{self, Request};
 use crate::error::{Error, Result};
+use crate::evaluation::Labels;
 use crate::family::Response;
 use crate::machine;
 use crate::matrix::Matrix;
@@ -16,6 +17,8 @@ pub(super) struct Inputs {
     pub(super) responses: Vec<Response>,
     pub(super) options: Options,
     pub(super) provenance: Provenance,
+    /// The groups of `--by`.
+    pub(super) groups: Option<Labels>,
 }
 
 impl Inputs {
@@ -67,7 +70,7 @@ impl Inputs {
                 );
             }
         }
-        Ok(Self { genotypes, responses, options, provenance })
+        Ok(Self { genotypes, responses, options, provenance, groups: cohort.sample_groups })
     }
 
     /// What the process holds besides the fit. A generous estimate comes before the measurement,

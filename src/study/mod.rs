@@ -28,6 +28,7 @@ mod baseline;
 mod fit;
 mod fitted;
 mod folder;
+mod held_out;
 mod identity;
 mod inputs;
 pub(crate) mod journal;
@@ -36,6 +37,7 @@ pub mod options;
 mod output;
 mod predict;
 mod record;
+mod risks;
 mod scored;
 mod warnings;
 

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 const LAYERS: &[&[&str]] = &[
     &["linalg"],
     &["kernel", "formats", "machine", "family", "penalty"],
-    &["matrix", "simulate"],
+    &["matrix", "simulate", "evaluation"],
     &["sources", "solver", "scan"],
     &["screen"],
     &["path"],

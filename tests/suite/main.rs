@@ -6,6 +6,7 @@ mod checkers;
 mod cluster;
 mod columns;
 mod command;
+mod evaluation;
 mod genotypes;
 mod layering;
 mod library;

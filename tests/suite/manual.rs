@@ -46,6 +46,11 @@ fn the_tutorial_runs() {
 }
 
 #[test]
+fn the_page_on_evaluation_runs() {
+    run_page("docs/evaluation.md");
+}
+
+#[test]
 fn each_help_has_topics_and_an_example() {
     for command in ["fit", "predict", "export", "convert", "precision", "simulate"] {
         let run = Command::new(env!("CARGO_BIN_EXE_riata")).args([command, "--help"]).unwrap();

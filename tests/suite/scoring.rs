@@ -229,7 +229,8 @@ fn the_traits_of_a_fam_keep_their_names() {
     let run =
         scratch.run("predict --model fit --bfile cohort --pheno cohort.fam --out s").success();
     let printed = String::from_utf8_lossy(&run.get_output().stdout);
-    let r2 = printed.lines().find_map(|line| line.split_once("\tr2\t")).unwrap().1;
+    let r2 =
+        printed.lines().find_map(|line| line.split_once("\tr2\t")?.1.split('\t').next()).unwrap();
     let explained = column(&scratch.path("fit/path.tsv"), "deviance_ratio")[1];
     assert!((r2.parse::<f64>().unwrap() - explained).abs() < 1e-9, "{printed}");
 }

@@ -50,8 +50,7 @@ fn each_trait_predicts_only_the_levels_that_it_was_trained_on() {
     let unpredicted = |names: &str| {
         let cohort = study.load(&format!("--pheno @p --covar-name site --pheno-name {names}"));
         let Cohort { covariate_coding: coding, trait_coding, .. } = cohort.unwrap();
-        let design =
-            covariates_for(&study.path("p").into(), &coding, &study.genotypes(), None).unwrap();
+        let design = study.other_covariates("p", &coding);
         let samples = |of: &TraitCoding| {
             let design = coding.without(&design, &of.unseen_levels, "");
             (0..6).filter(|&i| design.columns.iter().all(|c| c[i].is_nan())).collect::<Vec<_>>()
@@ -81,9 +80,26 @@ fn held_out_values_change_neither_the_family_nor_the_classes() {
     let split = "s train train train train val test";
     let flags = "--pheno @p --split-name s";
     pheno(&["y 0 1 0 1 1 7", split]).refuses(flags, &["line 7", "'7'"]);
-    let classes =
-        pheno(&["y b c b c c a", split]).response(&format!("{flags} --family multinomial"));
+    let classes = pheno(&["y b c b c b a", "s train train train val val test"])
+        .response(&format!("{flags} --family multinomial"));
     let classes = classes.unwrap();
     assert_eq!(classes.labels, ["b", "c"]);
-    assert_eq!(written(&classes.values[..6]), "1 0 1 0 0 NA");
+    assert_eq!(written(&classes.values[..6]), "1 0 1 0 1 NA");
+}
+
+#[test]
+fn validation_samples_that_are_all_alike_cannot_choose_a_step() {
+    let columns =
+        ["y 1 2 3 5 5 7", "c 0 1 1 0 0 1", "k a b c b b a", "s train train train val val test"];
+    for (flags, flaw) in [
+        ("y", "is constant"),
+        ("y --family poisson", "is constant"),
+        ("c", "has only one class"),
+        ("k --family multinomial", "has only one class"),
+        ("y --event-name c", "has no events"),
+    ] {
+        let flags = format!("--pheno @p --split-name s --pheno-name {flags}");
+        pheno(&columns).refuses(&flags, &[flaw, "2 validation samples", "--cv"]);
+        assert!(pheno(&columns).response(&format!("{flags} --fold-name k")).is_ok());
+    }
 }

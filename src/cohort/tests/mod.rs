@@ -78,6 +78,22 @@ impl Study {
         written(&self.response(flags).unwrap().values)
     }
 
+    /// The values of a fitted trait in the file `p` of a cohort that is scored.
+    fn other_values(&self, coding: &TraitCoding) -> String {
+        let table = self.path("p").into();
+        let request =
+            OtherRequest { pheno: Some(&table), traits: vec![coding], ..OtherRequest::default() };
+        let mut other = OtherCohort::read(&request, &self.genotypes()).unwrap();
+        written(&other.take_responses(&[true; 6]).remove(0).unwrap().values)
+    }
+
+    fn other_covariates(&self, name: &str, coding: &CovariateCoding) -> Covariates {
+        let table = self.path(name).into();
+        let request = OtherRequest { covar: Some((&table, coding)), ..OtherRequest::default() };
+        let other = OtherCohort::read(&request, &self.genotypes()).unwrap();
+        other.covariates(coding).unwrap().unwrap()
+    }
+
     #[track_caller]
     fn refuses(&self, flags: &str, phrases: &[&str]) {
         let error = format!("{:#}", self.response(flags).unwrap_err());

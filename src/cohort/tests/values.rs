@@ -144,8 +144,7 @@ fn text_covariates_become_indicators_in_this_cohort_and_the_next() {
     let stored = serde_json::to_string(&cohort.covariate_coding).unwrap();
     assert!(stored.contains(r#""reference":"Bath""#));
     let coding = serde_json::from_str(&stored).unwrap();
-    let next =
-        covariates_for(&study.path("next").into(), &coding, &study.genotypes(), None).unwrap();
+    let next = study.other_covariates("next", &coding);
     let columns: Vec<_> = next.columns.iter().map(|column| written(column)).collect();
     assert_eq!(columns, ["1 2 NA 4 5 6", "1 1 NA 0 NA 1", "0 0 NA 1 NA 0", "0 1 NA 0 0 0"]);
 }
@@ -164,15 +163,7 @@ fn another_cohort_may_code_its_cases_differently() {
     for (column, expected) in [("y 0 1 1 0 0 NA", "0 1 1 0 0 NA"), ("y 1 1 1 1 1 1", "0 0 0 0 0 0")]
     {
         let next = pheno(&[column]);
-        let responses = responses_for(
-            Some(&next.path("p").into()),
-            &[&coding],
-            &next.genotypes(),
-            &[true; 6],
-            None,
-        );
-        let response = responses.unwrap().remove(0).unwrap();
-        assert_eq!(written(&response.values), expected);
+        assert_eq!(next.other_values(&coding), expected);
     }
 }
 
@@ -214,14 +205,7 @@ fn another_cohort_keeps_the_case_that_the_user_named() {
     let study = pheno(&["y low high low high low high"]);
     let coding = study.load("--pheno @p --case-value high").unwrap().trait_coding.remove(0);
     let next = pheno(&["y HIGH HIGH mid mid mid mid"]);
-    let responses = responses_for(
-        Some(&next.path("p").into()),
-        &[&coding],
-        &next.genotypes(),
-        &[true; 6],
-        None,
-    );
-    assert_eq!(written(&responses.unwrap().remove(0).unwrap().values), "1 1 0 0 0 0");
+    assert_eq!(next.other_values(&coding), "1 1 0 0 0 0");
 }
 
 #[test]

@@ -6,8 +6,8 @@ use std::path::Path;
 use super::layout::{self, Layout};
 use super::split::{Fields, Separator, trim};
 use super::{Preview, Row, Shown};
+use crate::error::{Error, Result};
 use crate::formats::text::{self, MAX_LINE_BYTES, Text};
-use crate::{Error, Result};
 
 /// The layout is judged from this many lines, or from fewer if they pass `HEAD_BYTES`.
 const HEAD_LINES: usize = 64;

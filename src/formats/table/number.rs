@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::Shown;
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 /// Parses the numbers of one table, and watches that its decimal mark is beyond doubt.
 #[derive(Default)]

@@ -111,6 +111,9 @@ pub struct CohortOptions {
     /// The column of --pheno that gives each sample's cross-validation fold
     #[arg(long, value_name = "COLUMN", help_heading = "Selection")]
     pub fold_name: Option<String>,
+    /// Also measure the held-out accuracy in each group of this column of --pheno or --covar
+    #[arg(long, value_name = "COLUMN", help_heading = "Output")]
+    pub by: Option<String>,
 }
 
 const FAMILIES: Choices<FamilyChoice> = &[
@@ -159,6 +162,7 @@ impl CohortOptions {
             ties: self.ties,
             split_name: self.split_name.clone(),
             fold_name: self.fold_name.clone(),
+            by: self.by.clone(),
             random_folds: false,
             groups: self.groups.clone(),
             penalty_factors: self.penalty_factors.clone(),

@@ -70,6 +70,10 @@ pub struct FitOptions {
     #[serde(skip)]
     pub out: Option<PathBuf>,
 
+    /// Write held_out.tsv: the score and prediction of each validation, test or out-of-fold sample
+    #[arg(long, help_heading = "Output")]
+    pub save_held_out: bool,
+
     /// Replace a result or a checkpoint in --out
     #[arg(long, help_heading = "Output")]
     #[serde(skip)]
@@ -360,6 +364,14 @@ impl FitOptions {
             ..Options::default()
         };
         options.check()?;
+        for (flag, is_given) in
+            [("--by", request.by.is_some()), ("--save-held-out", self.save_held_out)]
+        {
+            if is_given && !options.validates() {
+                let message = format!("{flag} needs held-out samples; give --split-name or --cv");
+                return Err(Error::Usage(message));
+            }
+        }
         request.family.map_or(Ok(()), |family| options.check_family(family))?;
         Ok(options)
     }

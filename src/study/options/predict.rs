@@ -38,6 +38,29 @@ pub struct PredictOptions {
     #[arg(long, value_name = "FILE", help_heading = "Tables")]
     pub pheno: Option<TableSource>,
 
+    /// Measure the accuracy in one part only of the split in this column of --pheno or --covar
+    #[arg(long, value_name = "COLUMN", help_heading = "Evaluation")]
+    pub split_name: Option<String>,
+
+    /// That part: train, val, test, or any other label of the column [default: test]
+    #[arg(long, value_name = "LABEL", help_heading = "Evaluation")]
+    pub part: Option<String>,
+
+    /// Also measure the accuracy in each group of this column of --pheno or --covar
+    #[arg(long, value_name = "COLUMN", help_heading = "Evaluation")]
+    pub by: Option<String>,
+
+    /// For a Cox model, add each sample's risk of an event by these times
+    #[arg(
+        long,
+        value_name = "A,B",
+        num_args = 1..,
+        value_delimiter = ',',
+        allow_negative_numbers = true,
+        help_heading = "Evaluation"
+    )]
+    pub times: Vec<f64>,
+
     /// The number of threads [default: the CPUs that the job was granted]
     #[arg(long, value_name = "N", value_parser = thread_count(), help_heading = "Machine")]
     pub threads: Option<usize>,

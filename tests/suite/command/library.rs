@@ -58,7 +58,8 @@ fn a_program_gets_the_commands_bytes() {
     let scored = predict(fitted.model(), &scoring, &Monitor::new()).unwrap();
     scored.save(study.path("saved/scores")).unwrap();
     assert_same_files(&study, "out", "saved", &["scores"]);
-    assert!(printed.ends_with(&format!("\t{:?}\n", scored.accuracy.last().unwrap().value)));
+    let last = format!("\t{:?}\t", scored.accuracy.last().unwrap().value);
+    assert!(printed.lines().last().unwrap().contains(&last), "{printed}");
 
     let cancelled = Monitor::new().cancel_on(Arc::new(AtomicBool::new(true)));
     assert!(matches!(predict(fitted.model(), &scoring, &cancelled), Err(Error::Interrupted)));

@@ -98,7 +98,7 @@ fn fit_and_predict_agree_on_the_covariates_alone_after_a_refit() {
             "predict --model out --bfile c --covar c.covar --pheno c.pheno --keep test --out s --force",
         );
         let mut rows = said.lines().map(|line| line.split('\t').collect::<Vec<_>>());
-        let row = rows.find(|row| matches!(row[..], [_, "covariates", _, "deviance", _])).unwrap();
+        let row = rows.find(|row| matches!(row[..], [_, "covariates", _, "deviance", ..])).unwrap();
         let reported = &fitted.about("accuracy")["test_covariates_only"]["deviance"];
         let difference = row[4].parse::<f64>().unwrap() - reported.as_f64().unwrap();
         assert!(difference.abs() < 1e-5, "{traits}: {reported} from fit, and\n{said}");
