@@ -70,6 +70,8 @@ mod arrays;
 #[doc(hidden)]
 pub mod cli;
 mod cohort;
+mod column;
+mod engine;
 mod error;
 mod evaluation;
 mod family;
@@ -95,11 +97,12 @@ mod sources;
 pub mod study;
 
 pub use arrays::Element;
+pub use column::{Column, Normalization};
 pub use error::{Error, Result};
 pub use family::{Accuracy, Family, Response, Survival, Ties};
 pub use formats::ids::{Sample, Variant};
 pub use kernel::InstructionSet;
-pub use matrix::{Column, Concat, DenseMatrix, Matrix, Normalization, SparseMatrix, Storage};
+pub use matrix::{Concat, DenseMatrix, Matrix, SparseMatrix, Storage};
 pub use model::{Coverage, Export, ExportFormat, Model, Scores, Scoring};
 pub use path::{
     ColumnCounts, Covariates, Effect, Effort, Fit, Path, Role, Selection, Step, StopReason,

@@ -1,4 +1,5 @@
-# Writes r.tsv, cv.json and glasso.tsv: what glmnet, survival and glasso make of the cohort.
+# Writes r.tsv, limits.tsv, cv.json and glasso.tsv: what glmnet, survival and glasso make of the
+# cohort.
 # Run from this folder: Rscript fits.R
 suppressMessages({
   library(glmnet)
@@ -65,6 +66,21 @@ with(pheno, write(rbind(
   unpenalized_cox("efron"),
   unpenalized_cox("breslow")
 ), "r.tsv"))
+
+# The covariates have no limits.
+limited <- function(case, y, lower, upper, ...) {
+  p <- length(variants)
+  fit(case, y, ..., lower.limits = c(-Inf, -Inf, rep(lower, p)),
+      upper.limits = c(Inf, Inf, rep(upper, p)))
+}
+with(pheno, write(rbind(
+  limited("positive", y1, 0, Inf),
+  limited("box", y1, -0.3, 0.5),
+  limited("box-binomial", case, -0.1, 0.2, family = "binomial"),
+  limited("negative-poisson", count, -Inf, 0, family = "poisson"),
+  fit("no-intercept", y1, intercept = FALSE),
+  fit("no-intercept-binomial", case, family = "binomial", intercept = FALSE)
+), "limits.tsv"))
 
 # Without missing calls, so that the folds' imputations do not differ.
 cv <- function(y, ...) {

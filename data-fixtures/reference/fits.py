@@ -1,4 +1,4 @@
-"""Writes adelie.tsv or sortedl1.tsv. Run from this folder: python fits.py adelie|sortedl1"""
+"""Writes PEER.tsv. Run from this folder: python fits.py adelie|sortedl1|skglm"""
 
 import sys
 from collections.abc import Iterator
@@ -74,12 +74,41 @@ def sortedl1(x: Floats) -> Iterator[Fit]:
             yield case, lam, float(np.ravel(model.intercept_)[0]), model.coef_
 
 
+def skglm(x: Floats) -> Iterator[Fit]:
+    from skglm import GeneralizedLinearEstimator, datafits, penalties, solvers
+
+    p, y, gamma, mix = x.shape[1], column("y1"), 20.0, 0.4
+    # MCP has one stationary point if the loss curves more than the penalty does.
+    assert np.linalg.eigvalsh(x.T @ x / len(x))[0] > 1 / gamma
+    # Variant j is in group j % 12.
+    members = np.argsort(np.arange(p) % 12, kind="stable").astype(np.int32)
+    starts = np.arange(0, p + 1, p // 12, dtype=np.int32)
+    of_groups = (1 - mix) * np.sqrt(np.diff(starts))
+    exact = {"tol": 1e-13, "fit_intercept": False, "max_iter": 10_000}
+    single = datafits.Quadratic(), solvers.AndersonCD(**exact)
+    grouped = (
+        datafits.QuadraticGroup(starts, members),
+        solvers.GroupBCD(ws_strategy="fixpoint", **exact),
+    )
+    for lam in LAMBDAS:
+        sparse = penalties.WeightedL1GroupL2(lam, of_groups, np.full(p, mix), starts, members)
+        for case, penalty, (loss, solver) in [
+            ("mcp", penalties.MCPenalty(lam, gamma), single),
+            ("mcp-positive", penalties.MCPenalty(lam, gamma, positive=True), single),
+            ("positive", penalties.L1(lam, positive=True), single),
+            ("sparse-groups", sparse, grouped),
+        ]:
+            model = GeneralizedLinearEstimator(loss, penalty, solver).fit(x, y - y.mean())
+            yield case, lam, y.mean(), model.coef_
+
+
 def main(peer: str) -> None:
     x = variants()
-    if peer == "adelie":  # sortedl1 has no unpenalized columns.
+    if peer == "adelie":  # The others are given no unpenalized columns.
         x = pd.concat([pd.read_csv("cohort.covar", sep="\t").iloc[:, 2:], x], axis=1)
     mean, sd = x.mean().to_numpy(), x.std(ddof=0).to_numpy()
-    fits = {"adelie": adelie, "sortedl1": sortedl1}[peer](np.asfortranarray((x - mean) / sd))
+    peers = {"adelie": adelie, "sortedl1": sortedl1, "skglm": skglm}
+    fits = peers[peer](np.asfortranarray((x - mean) / sd))
     rows = []
     for case, lam, intercept, b in fits:
         if intercept is not None:

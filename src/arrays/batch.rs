@@ -5,10 +5,11 @@ use arrow_array::types::Float64Type;
 use arrow_array::{Array, RecordBatch};
 
 use super::calls;
+use crate::column::Column;
 use crate::error::{Error, Result};
 use crate::formats::arrow;
 use crate::formats::table::Shown;
-use crate::matrix::{Column, Matrix, Storage};
+use crate::matrix::{Matrix, Storage};
 
 /// A batch with a row for each sample, and a column of numbers or booleans for each feature. A null
 /// or a NaN is missing.

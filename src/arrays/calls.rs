@@ -1,6 +1,6 @@
 //! Small integers that are allele counts, packed for the integer kernels.
 
-use crate::matrix::Column;
+use crate::column::Column;
 
 /// What bed-reader gives for a missing call.
 pub(super) const MISSING: i8 = -127;

@@ -6,8 +6,9 @@ use ndarray::{ArrayBase, ArrayView2, Data, Ix2};
 
 use self::sealed::Sealed;
 use super::calls;
+use crate::column::Column;
 use crate::error::Result;
-use crate::matrix::{Column, Matrix, Storage};
+use crate::matrix::{Matrix, Storage};
 
 /// The rows that are copied at a time from an array that is stored by row. They stay in the cache
 /// while each column takes its values from them.

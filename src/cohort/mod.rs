@@ -79,10 +79,8 @@ pub(crate) struct Cohort {
     pub(crate) penalty_factors: Option<Vec<f64>>,
     /// For every column of the matrix, the lower and the upper limit of its coefficient on the
     /// original scale. They allow zero, and are infinite where there is none.
-    #[cfg_attr(not(test), allow(dead_code))]
     pub(crate) limits: Option<Vec<(f64, f64)>>,
     /// For every column of the matrix, its slope in another study, or 0.
-    #[cfg_attr(not(test), allow(dead_code))]
     pub(crate) guide: Option<Vec<f64>>,
     pub(crate) accounting: Accounting,
 }

@@ -3,9 +3,9 @@
 //! A sample's risk is `weight × exp(eta)`. One backward sweep over the event times sums the risk
 //! sets, and one forward sweep sums the hazard that each sample was exposed to.
 
-use super::chunks;
 use super::risk_sets::{RiskSets, Span};
 use super::{Loss, Response, Ties};
+use crate::engine::tiles;
 
 /// Log risks, measured from the stratum's largest, are raised to this, so that no risk set is
 /// empty and the squares of hazards stay finite.
@@ -182,7 +182,7 @@ impl Cox {
 
     /// Replaces the value of each sample at risk by `new(sample, span, value)`, and zeroes the rest.
     fn update(&self, values: &mut [f64], new: impl Fn(usize, Span, f64) -> f64 + Sync) {
-        chunks::fill(values, |rows, values| {
+        tiles::map_mut(values, |rows, values| {
             for (i, value) in rows.zip(values) {
                 let span = self.sets.spans[i];
                 *value = if span.is_at_risk() { new(i, span, *value) } else { 0.0 };

@@ -5,7 +5,8 @@ use std::marker::PhantomData;
 use std::ops::Range;
 
 use super::Loss;
-use super::chunks::{self, mean, weighted};
+use super::weighted::{mean, weighted};
+use crate::engine::tiles;
 use crate::linalg::normal_quantile;
 
 /// One sample's term of a [`Loss`] and its derivatives, for a unit of weight.
@@ -42,14 +43,14 @@ impl<'a, T: Term> Glm<'a, T> {
     }
 
     fn sum(&self, eta: &[f64], term: impl Fn(f64, f64) -> f64 + Sync) -> f64 {
-        let sum = |run: Run| chunks::sum(run.y.len(), |rows| run.terms(rows, &term).sum());
+        let sum = |run: Run| tiles::sum(run.y.len(), |rows| run.terms(rows, &term).sum());
         self.runs(eta).map(sum).sum()
     }
 
     /// Writes the terms of as many responses as `out` has room for.
     fn fill(&self, eta: &[f64], out: &mut [f64], term: impl Fn(f64, f64) -> f64 + Sync) {
         for (run, out) in self.runs(eta).zip(out.chunks_mut(self.weights.len())) {
-            chunks::fill(out, |rows, out| {
+            tiles::map_mut(out, |rows, out| {
                 out.iter_mut().zip(run.terms(rows, &term)).for_each(|(out, term)| *out = term);
             });
         }

@@ -46,39 +46,67 @@ impl Response {
     /// The accuracy of `eta`, which lacks the offset, on the usable samples that `include` marks.
     /// A metric that these samples do not define, such as the AUC of controls alone, is `None`.
     pub(crate) fn accuracy(&self, eta: &[f64], include: &[bool]) -> Accuracy {
-        let usable = self.usable_weights();
+        let offset = self.offset.as_deref().unwrap_or(&[0.0]).iter().cycle();
+        let eta: Vec<f64> = eta.iter().zip(offset).map(|(eta, offset)| eta + offset).collect();
+        HeldOutSamples::new(self, include).accuracy(&eta)
+    }
+}
+
+/// Samples that many models are judged on, with what that needs prepared once.
+pub(crate) struct HeldOutSamples {
+    rows: Vec<usize>,
+    response: Response,
+    /// They sum to one, and summed to `total_weight` as given.
+    weights: Vec<f64>,
+    pub(crate) total_weight: f64,
+    cox: Option<Cox>,
+}
+
+impl HeldOutSamples {
+    /// The usable samples that `include` marks.
+    pub(crate) fn new(response: &Response, include: &[bool]) -> Self {
+        let usable = response.usable_weights();
         let rows: Vec<usize> =
             (0..usable.len()).filter(|&i| include[i] && usable[i] > 0.0).collect();
+        let total_weight: f64 = rows.iter().map(|&i| usable[i]).sum();
+        let weights: Vec<f64> = rows.iter().map(|&i| usable[i] / total_weight).collect();
+        let response = response.subset(&rows);
+        let cox = (response.family == Family::Cox).then(|| Cox::new(&response, weights.clone()));
+        Self { rows, response, weights, total_weight, cox }
+    }
+
+    /// Whether they can tell one model from another: they are not all alike, and for a Cox model have an event.
+    pub(crate) fn are_informative(&self) -> bool {
+        match &self.cox {
+            Some(cox) => cox.sets.spans.iter().any(|span| span.survives_any()),
+            None => self.response.runs().any(|run| run.iter().any(|&value| value != run[0])),
+        }
+    }
+
+    /// The accuracy of `eta`, which is for all samples and includes the offset.
+    pub(crate) fn accuracy(&self, eta: &[f64]) -> Accuracy {
+        let Self { rows, response, weights, .. } = self;
         if rows.is_empty() {
             return Accuracy::default();
         }
-        let total: f64 = rows.iter().map(|&i| usable[i]).sum();
-        let weights: Vec<f64> = rows.iter().map(|&i| usable[i] / total).collect();
-        let offset = |i: usize| self.offset.as_ref().map_or(0.0, |offset| offset[i]);
-        let eta: Vec<f64> = eta
-            .chunks(usable.len())
-            .flat_map(|run| rows.iter().map(move |&i| run[i] + offset(i)))
-            .collect();
-        let held_out = self.subset(&rows);
-        match self.family {
-            Family::Gaussian | Family::Multigaussian => squared_error(&held_out, &eta, &weights),
-            Family::Binomial | Family::Probit => Accuracy {
-                auc: ranking::auc(&held_out.values, &eta, &weights),
-                ..classification(&held_out, &eta, &weights)
-            },
-            Family::Multinomial => classification(&held_out, &eta, &weights),
-            Family::Poisson => Accuracy {
-                deviance: 2.0 * Glm::<Poisson>::new(&held_out.values, weights).value(&eta),
+        let runs = eta.chunks(eta.len() / response.responses());
+        let eta: Vec<f64> = runs.flat_map(|run| rows.iter().map(move |&i| run[i])).collect();
+        match (response.family, &self.cox) {
+            (_, Some(cox)) => Accuracy {
+                deviance: 2.0 * cox.value(&eta),
+                c_index: ranking::concordance(&cox.sets, &eta, &response.usable_weights()),
                 ..Accuracy::default()
             },
-            Family::Cox => {
-                let loss = Cox::new(&held_out, weights);
-                Accuracy {
-                    deviance: 2.0 * loss.value(&eta),
-                    c_index: ranking::concordance(&loss.sets, &eta, &held_out.usable_weights()),
-                    ..Accuracy::default()
-                }
-            }
+            (Family::Binomial | Family::Probit, _) => Accuracy {
+                auc: ranking::auc(&response.values, &eta, weights),
+                ..classification(response, &eta, weights)
+            },
+            (Family::Multinomial, _) => classification(response, &eta, weights),
+            (Family::Poisson, _) => Accuracy {
+                deviance: 2.0 * Glm::<Poisson>::new(&response.values, weights.clone()).value(&eta),
+                ..Accuracy::default()
+            },
+            _ => squared_error(response, &eta, weights),
         }
     }
 }

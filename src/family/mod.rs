@@ -1,8 +1,8 @@
 //! The losses, and the responses that they are built from.
 
-mod chunks;
 mod cox;
 mod glm;
+mod losses;
 pub(crate) mod metrics;
 mod multinomial;
 pub(crate) mod ranking;
@@ -11,12 +11,14 @@ pub(crate) mod risk_sets;
 #[cfg(test)]
 mod tests;
 mod validate;
+mod weighted;
 
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
 pub use metrics::Accuracy;
+pub(crate) use metrics::HeldOutSamples;
 pub use response::{Response, Survival, Ties};
 
 /// The likelihood that a trait is fitted with.
@@ -88,6 +90,11 @@ pub(crate) trait Loss: Send + Sync {
     /// Writes one weight a sample: the Hessian's diagonal or, for several responses, a close
     /// upper bound on the largest eigenvalue of the sample's Hessian.
     fn curvature(&self, eta: &[f64], curvature: &mut [f64]);
+
+    /// Writes the Hessian's diagonal for one response.
+    fn own_curvature(&self, eta: &[f64], _response: usize, curvature: &mut [f64]) {
+        self.curvature(eta, curvature);
+    }
 
     /// An intercept for each response that is a good place to start, given the offset in `eta`.
     fn start(&self, eta: &[f64]) -> Vec<f64>;

@@ -1,9 +1,8 @@
 //! The multinomial loss, with a linear predictor for every class.
 
-use rayon::prelude::*;
-
 use super::Loss;
-use super::chunks::{self, CHUNK, CHUNKS_A_TASK, weighted};
+use super::weighted::{mean, weighted};
+use crate::engine::tiles;
 
 /// Turns one sample's linear predictors into probabilities.
 pub(super) fn softmax(eta: &mut [f64]) {
@@ -53,22 +52,15 @@ impl<'a> Multinomial<'a> {
 
 impl Loss for Multinomial<'_> {
     fn value(&self, eta: &[f64]) -> f64 {
-        chunks::sum(self.weights.len(), |rows| {
+        tiles::sum(self.weights.len(), |rows| {
             rows.map(|i| weighted(self.weights[i], || self.sample_value(eta, i))).sum()
         })
     }
 
     fn residual(&self, eta: &[f64], residual: &mut [f64]) {
-        let samples = self.weights.len();
-        // A task writes the same chunk of every class's run.
-        let mut tasks: Vec<Vec<&mut [f64]>> = Vec::new();
-        tasks.resize_with(samples.div_ceil(CHUNK), Vec::new);
-        for run in residual.chunks_mut(samples) {
-            tasks.iter_mut().zip(run.chunks_mut(CHUNK)).for_each(|(task, out)| task.push(out));
-        }
-        tasks.par_iter_mut().with_min_len(CHUNKS_A_TASK).enumerate().for_each(|(chunk, outs)| {
+        tiles::map_runs(residual, self.weights.len(), |rows, outs| {
             let mut buffer = Vec::new();
-            for (place, i) in (chunk * CHUNK..samples).take(CHUNK).enumerate() {
+            for (place, i) in rows.enumerate() {
                 let fitted = self.probabilities(eta, i, &mut buffer);
                 for ((out, p), y) in
                     outs.iter_mut().zip(fitted).zip(self.across(self.indicators, i))
@@ -81,7 +73,7 @@ impl Loss for Multinomial<'_> {
 
     // The Hessian, diag(p) - pp', lies below diag(p), and its Gershgorin discs reach 2p(1 - p).
     fn curvature(&self, eta: &[f64], curvature: &mut [f64]) {
-        chunks::fill(curvature, |rows, out| {
+        tiles::map_mut(curvature, |rows, out| {
             let mut buffer = Vec::new();
             for (i, out) in rows.zip(out) {
                 *out = weighted(self.weights[i], || {
@@ -92,10 +84,21 @@ impl Loss for Multinomial<'_> {
         });
     }
 
+    fn own_curvature(&self, eta: &[f64], response: usize, curvature: &mut [f64]) {
+        tiles::map_mut(curvature, |rows, out| {
+            let mut buffer = Vec::new();
+            for (i, out) in rows.zip(out) {
+                let classes = self.probabilities(eta, i, &mut buffer);
+                let others: f64 = classes[..response].iter().chain(&classes[response + 1..]).sum();
+                *out = weighted(self.weights[i], || classes[response] * others);
+            }
+        });
+    }
+
     // The offset is the same for every class, and cancels.
     fn start(&self, _eta: &[f64]) -> Vec<f64> {
         let runs = self.indicators.chunks(self.weights.len());
-        let logs: Vec<f64> = runs.map(|run| chunks::mean(run, &self.weights).ln()).collect();
+        let logs: Vec<f64> = runs.map(|run| mean(run, &self.weights).ln()).collect();
         let centre = logs.iter().sum::<f64>() / logs.len() as f64;
         logs.iter().map(|log| log - centre).collect()
     }

@@ -2,11 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::cox::Cox;
-use super::glm::{Gaussian, Glm, Logit, Poisson, Probit};
-use super::multinomial::Multinomial;
-use super::{Family, Loss};
-use crate::Result;
+use super::Family;
 
 /// What a path is fitted to: a value for each row of the matrix. NaN leaves a sample out.
 #[derive(Clone, Debug, Serialize)]
@@ -131,22 +127,6 @@ impl Response {
             (Family::Multinomial, _) => self.runs().position(|run| run[sample] == 1.0).unwrap_or(0),
             _ => 0,
         }
-    }
-
-    /// The loss under `weights`, which sum to one and are zero outside the training samples.
-    pub(crate) fn loss(&self, weights: &[f64]) -> Result<Box<dyn Loss + '_>> {
-        self.check_variation(weights)?;
-        let (values, weights) = (&self.values[..], weights.to_vec());
-        Ok(match self.family {
-            Family::Gaussian | Family::Multigaussian => {
-                Box::new(Glm::<Gaussian>::new(values, weights))
-            }
-            Family::Binomial => Box::new(Glm::<Logit>::new(values, weights)),
-            Family::Probit => Box::new(Glm::<Probit>::new(values, weights)),
-            Family::Poisson => Box::new(Glm::<Poisson>::new(values, weights)),
-            Family::Multinomial => Box::new(Multinomial::new(values, weights)),
-            Family::Cox => Box::new(Cox::new(self, weights)),
-        })
     }
 
     /// The response of the samples at `rows` alone, without its offset.

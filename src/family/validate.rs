@@ -4,7 +4,7 @@ use std::fmt::Display;
 
 use super::risk_sets::RiskSets;
 use super::{Family, Response};
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 impl Response {
     /// Checks that everything has a value for each of the matrix's `rows`, and one that suits it.
@@ -22,6 +22,7 @@ impl Response {
         for run in self.runs() {
             self.require("value", run, rule, |_, y| suits(y))?;
         }
+        self.check_scale()?;
         if let Some(weights) = &self.weights {
             self.require("weight", weights, "must be finite and not negative", |_, w| w >= 0.0)?;
         }
@@ -48,6 +49,20 @@ impl Response {
             }
         }
         Ok(())
+    }
+
+    /// Refuses units so absurd that squares or curvatures would leave the range of the arithmetic.
+    fn check_scale(&self) -> Result<()> {
+        let (range, words) = match self.family {
+            Family::Gaussian | Family::Multigaussian => (1e-100..=1e100, "1e-100 to 1e100"),
+            Family::Poisson => (1e-20..=1e20, "1e-20 to 1e20"),
+            _ => return Ok(()),
+        };
+        let largest = self.values.iter().fold(0.0, |largest, value| value.abs().max(largest));
+        if largest == 0.0 || range.contains(&largest) {
+            return Ok(());
+        }
+        Err(self.fault(format!("its largest value is {largest:e}, on a scale outside {words}; rescale it to other units")))
     }
 
     fn check_lengths(&self, rows: usize) -> Result<()> {

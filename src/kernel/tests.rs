@@ -5,9 +5,9 @@ use rand_xoshiro::Xoshiro256PlusPlus as Rng;
 
 use super::*;
 
-/// Every tail of a word, a vector and a cache line, and both sides of the tile boundaries.
+/// Every tail of a vector and a cache line, and both sides of the longer loops' boundaries.
 fn lengths() -> impl Iterator<Item = usize> {
-    (1..=260).chain([511, 513, 2047, 2048, 2049, 4095, 4096, 4097, 8300])
+    (1..=260).chain([511, 513, 767, 768, 769, 2049, 5119, 5120, 5121, 10_241, 16_129, 16_385])
 }
 
 /// Random calls, a quarter of them missing, with garbage in the padding bits.
@@ -19,113 +19,148 @@ fn code(packed: &[u8], sample: usize) -> usize {
     usize::from(packed[sample / 4]) / 4usize.pow(sample as u32 % 4) % 4
 }
 
-fn naive_value(column: &Operand, sample: usize) -> f64 {
-    let stored = match column.values {
-        Values::Packed(bytes) => [2.0, f64::NAN, 1.0, 0.0][code(bytes, sample)],
-        Values::Dense(values) => values[sample],
-        Values::Sparse(rows, values) => {
-            rows.binary_search(&(sample as u32)).map_or(0.0, |i| values[i])
+#[test]
+fn products_of_calls_are_exact() {
+    let mut rng = Rng::seed_from_u64(2);
+    for samples in lengths() {
+        let packed: Vec<_> = (0..3).map(|_| random_calls(&mut rng, samples)).collect();
+        let vectors: Vec<Vec<i8>> = (0..1 + samples % LIMBS)
+            .map(|_| (0..samples).map(|_| rng.random()).collect())
+            .collect();
+        let values = [[32, 7, 16, 0], [0, 1, 0, 0], [22, 21, 11, 3]];
+        let columns: Vec<_> =
+            packed.iter().zip(values).map(|(bytes, values)| Calls::new(bytes, values)).collect();
+        let mut expected = [[0; LIMBS]; 3];
+        for (column, expected) in expected.iter_mut().enumerate() {
+            for (expected, vector) in expected.iter_mut().zip(&vectors) {
+                *expected = (0..samples)
+                    .map(|i| {
+                        i64::from(values[column][code(&packed[column], i)]) * i64::from(vector[i])
+                    })
+                    .sum();
+            }
         }
-    };
-    if stored.is_nan() { 0.0 } else { (stored - column.mean) * column.factor }
-}
-
-fn check_floats<T: Real>(tolerance: f64) {
-    let mut rng = Rng::seed_from_u64(1);
-    for len in lengths() {
-        let start = 16 * (len % 3);
-        let samples = start + len;
-        let packed: Vec<_> = (0..1 + len % 7).map(|_| random_calls(&mut rng, samples)).collect();
-        let dense: Vec<f64> =
-            (0..samples).map(|i| if i % 11 == 3 { f64::NAN } else { rng.random() }).collect();
-        let rows: Vec<u32> = (0..samples as u32).filter(|_| rng.random_bool(0.2)).collect();
-        let columns: Vec<_> = (packed.iter().map(|bytes| Values::Packed(bytes)))
-            .chain([Values::Sparse(&rows, &dense[..rows.len()])])
-            .chain([Values::Dense(&dense); 5].into_iter().take(len % 6))
-            .map(|values| Operand {
-                values,
-                mean: rng.random(),
-                factor: rng.random_range(-2.0..2.0),
-            })
-            .collect();
-        let vectors: Vec<Vec<T>> = (0..1 + len % 5)
-            .map(|_| (0..len).map(|_| T::from_f64(rng.random_range(-1.0..1.0))).collect())
-            .collect();
-        let slices: Vec<&[T]> = vectors.iter().map(Vec::as_slice).collect();
-
+        let limbs = Limbs::new(&vectors);
         for kernel in Kernel::available() {
-            let close = |found: f64, expected: f64, terms: usize| {
-                let error = (found - expected).abs();
-                assert!(
-                    error <= tolerance * terms as f64,
-                    "{kernel:?}, {len} samples: off by {error}"
-                );
-            };
-            let mut sums = vec![1.0; columns.len() * vectors.len()];
-            kernel.products(&columns, start, &slices, &mut sums);
-            for (column, sums) in columns.iter().zip(sums.chunks(vectors.len())) {
-                for (vector, &sum) in vectors.iter().zip(sums) {
-                    let expected: f64 =
-                        (0..len).map(|i| naive_value(column, start + i) * vector[i].into()).sum();
-                    close(sum, 1.0 + expected, len);
-                }
-            }
-
-            let mut sum = vectors[0].clone();
-            kernel.accumulate(&columns, start, &mut sum);
-            for i in 0..len {
-                let expected: f64 =
-                    columns.iter().map(|column| naive_value(column, start + i)).sum();
-                close(sum[i].into(), vectors[0][i].into() + expected, columns.len());
-            }
-
-            let expected = sum.iter().zip(&vectors[0]).map(|(&a, &b)| a.into() * b.into()).sum();
-            close(kernel.dot(&sum, &vectors[0]), expected, len);
+            assert_eq!(
+                kernel.call_products(&columns, 0, &limbs),
+                expected,
+                "{kernel:?}, {samples} samples"
+            );
+        }
+        for (limb, vector) in vectors.iter().enumerate() {
+            assert_eq!(limbs.in_order(limb)[..samples], *vector);
+            assert!((0..samples).all(|i| limbs.at(i)[limb] == vector[i]));
         }
     }
 }
 
 #[test]
-fn single_precision_matches_naive_arithmetic() {
-    check_floats::<f32>(1e-6);
-}
-
-#[test]
-fn double_precision_matches_naive_arithmetic() {
-    check_floats::<f64>(1e-14);
-}
-
-#[test]
-fn integer_products_are_exact() {
-    let mut rng = Rng::seed_from_u64(2);
-    for samples in lengths().chain([16_383, 16_385]) {
-        let packed: Vec<_> = (0..2).map(|_| random_calls(&mut rng, samples)).collect();
-        let vectors: Vec<Vec<i8>> = (0..1 + samples % LIMBS)
-            .map(|_| (0..samples).map(|_| rng.random_range(-127..=127)).collect())
-            .collect();
-        let columns = [
-            Calls::dosage(&packed[0], Imputation::near(7.0 / 16.0)),
-            Calls::missing(&packed[0]),
-            Calls::dosage(&packed[1], Imputation::near(21.0 / 11.0)),
-        ];
-        let naive = |bytes: &[u8], values: [i64; 4]| -> [i64; LIMBS] {
-            let product = |vector: &Vec<i8>| {
-                (0..samples).map(|i| values[code(bytes, i)] * i64::from(vector[i])).sum()
-            };
-            std::array::from_fn(|limb| vectors.get(limb).map_or(0, product))
-        };
-        let expected = [
-            naive(&packed[0], [32, 7, 16, 0]),
-            naive(&packed[0], [0, 1, 0, 0]),
-            naive(&packed[1], [22, 21, 11, 0]),
-        ];
-        let limbs = Limbs::new(&vectors);
+fn rounding_to_limbs_loses_nothing() {
+    let mut rng = Rng::seed_from_u64(5);
+    for samples in lengths() {
+        let mut values: Vec<f64> = (0..samples).map(|_| rng.random_range(-1.0..1.0)).collect();
+        values[0] = [1.0, -1.0][samples % 2];
         for kernel in Kernel::available() {
-            assert_eq!(kernel.tally(&columns, &limbs), expected, "{kernel:?}, {samples} samples");
-            assert_eq!(limbs.totals(kernel), naive(&packed[0], [1; 4]));
+            let (mut rest, unit) = (values.clone(), 1.0 / LARGEST_PAIR);
+            let (limbs, total) = Limbs::round(kernel, &mut rest, unit);
+            let multiple = |i: usize| 256 * i64::from(limbs.at(i)[0]) + i64::from(limbs.at(i)[1]);
+            assert_eq!(total, (0..samples).map(multiple).sum::<i64>());
+            for i in 0..samples {
+                assert!(rest[i].abs() <= 0.5001 * unit);
+                assert!((multiple(i) as f64 * unit + rest[i] - values[i]).abs() < 1e-15);
+            }
         }
-        for (floats, vector) in limbs.floats(0..samples).into_iter().zip(vectors) {
-            assert!(floats.into_iter().eq(vector.into_iter().map(f64::from)));
+    }
+}
+
+#[test]
+fn sums_of_calls_keep_the_bits_that_they_promise() {
+    let mut rng = Rng::seed_from_u64(1);
+    for len in lengths() {
+        let start = 256 * (len % 2);
+        let width = if len % 50 == 0 { CallSum::COLUMNS } else { 1 + len % 9 };
+        let packed: Vec<_> = (0..width).map(|_| random_calls(&mut rng, start + len)).collect();
+        let terms: Vec<_> = packed
+            .iter()
+            .map(|bytes| (bytes.as_slice(), [0; 4].map(|_| rng.random_range(-1.0..1.0))))
+            .collect();
+        for (allowed, error) in
+            [(f64::INFINITY, 1.3e-4), (1e-7, 1e-7), (1e-10, 1e-10), (0.0, 1e-15)]
+        {
+            let sum = CallSum::new(&terms, allowed);
+            for kernel in Kernel::available() {
+                let mut found = vec![1.0; len];
+                kernel.add_calls(&[&sum, &sum], start, &mut found, &[&packed[0]]);
+                for (i, found) in found.into_iter().enumerate() {
+                    let expected: f64 =
+                        terms.iter().map(|(bytes, values)| values[code(bytes, start + i)]).sum();
+                    let off = (found - 1.0 - 2.0 * expected).abs();
+                    assert!(
+                        off <= 2.0 * error * width as f64,
+                        "{kernel:?}, {len} samples: off by {off}"
+                    );
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn a_value_that_is_no_number_shows_in_a_sum() {
+    for kernel in Kernel::available() {
+        let mut sum = [0.0; 4];
+        kernel.add_calls(
+            &[&CallSum::new(&[(&[0], [f64::NAN, 0.0, 1.0, 0.0])], 1.0)],
+            0,
+            &mut sum,
+            &[],
+        );
+        assert!(sum[0].is_nan() && kernel.largest(&[1.0, f64::NAN, 3.0]).is_nan());
+    }
+}
+
+#[test]
+fn dosages_match_naive_arithmetic() {
+    let mut rng = Rng::seed_from_u64(4);
+    for samples in lengths() {
+        let level = |i| match i % 7 {
+            3 => MISSING_LEVEL,
+            0 => 2 * MAX_PER_COPY,
+            _ => rng.random_range(0..2 * MAX_PER_COPY),
+        };
+        let levels: Vec<u16> = (0..samples).map(level).collect();
+        let limb: Vec<i8> = (0..samples).map(|_| rng.random_range(-128..=127)).collect();
+        let vector: Vec<f64> = limb.iter().map(|&value| f64::from(value)).collect();
+        let left_out: Vec<u16> =
+            (0..samples).map(|i| if i % 5 == 1 { u16::MAX } else { 0 }).collect();
+        let product = |value: &dyn Fn(u16) -> i64| {
+            (0..samples).map(|i| value(levels[i]) * i64::from(limb[i])).sum::<i64>()
+        };
+        let known = || (0..samples).filter(|&i| i % 7 != 3 && i % 5 != 1).map(|i| levels[i]);
+        let moments = DosageMoments {
+            count: known().count() as u64,
+            sum: known().map(u64::from).sum(),
+            squares: known().map(|level| u64::from(level).pow(2)).sum(),
+            min: known().min().unwrap(),
+            max: known().max().unwrap(),
+        };
+        let deviation = |level| if level == MISSING_LEVEL { 0 } else { i64::from(level) - 99 };
+        for kernel in Kernel::available() {
+            let limbs = std::slice::from_ref(&limb);
+            assert_eq!(
+                kernel.dosage_products(&levels, 99, limbs)[0],
+                product(&|level| deviation(level) + 99 - 16_384)
+            );
+            assert_eq!(
+                kernel.missing_dosage_products(&levels, limbs)[0],
+                product(&|level| i64::from(level == MISSING_LEVEL))
+            );
+            assert_eq!(kernel.dosage_moments(&levels, &left_out), moments);
+            assert_eq!(
+                kernel.deviation_product(Dosages { mean: 99.0 }, &levels, &vector),
+                product(&deviation) as f64
+            );
         }
     }
 }
@@ -134,31 +169,41 @@ fn integer_products_are_exact() {
 fn nothing_overflows_at_ten_million_samples() {
     let samples = 10_000_000;
     let (two_copies, none) = (vec![0; samples / 4], vec![0xff; samples / 4]);
-    let largest = Calls::dosage(&two_copies, Imputation::near(1.0 / 16.0));
+    let largest = Calls::new(&two_copies, [MAX_CALL, 0, 0, 0]);
     let everyone = SampleMask::new((0..samples).map(|_| true));
-    for (vectors, expected) in [
-        (vec![vec![127; samples]], [40_640_000_000, 0, 0, 0]),
-        (vec![vec![127; samples], vec![-127; samples]], [40_640_000_000, -40_640_000_000, 0, 0]),
-    ] {
-        let limbs = Limbs::new(&vectors);
-        for kernel in Kernel::available() {
-            assert_eq!(kernel.tally(&[largest], &limbs), [expected], "{kernel:?}");
-            assert_eq!(kernel.count(&none, &everyone), [0, 0, 0, 10_000_000], "{kernel:?}");
-        }
+    let limbs = Limbs::new(&[vec![127; samples], vec![-128; samples]]);
+    for kernel in Kernel::available() {
+        assert_eq!(
+            kernel.call_products(&[largest], 0, &limbs),
+            [[40_640_000_000, -40_960_000_000, 0, 0]],
+            "{kernel:?}"
+        );
+        assert_eq!(kernel.count(&none, &everyone), [0, 0, 0, 10_000_000], "{kernel:?}");
+        let extreme = kernel.dosage_products(&[0; 5000], 0, &[vec![-128; 5000]]);
+        assert_eq!(extreme[0], 5000 * 128 * 16_384);
     }
 }
 
 #[test]
-fn counts_cover_the_masked_samples_only() {
+fn counting_and_selecting_cover_the_masked_samples_only() {
     let mut rng = Rng::seed_from_u64(3);
-    for samples in lengths().chain([767, 768, 769, 16_127, 16_128, 16_129]) {
+    for samples in lengths() {
         let packed = random_calls(&mut rng, samples);
-        let included: Vec<bool> = (0..samples).map(|_| rng.random_bool(0.7)).collect();
-        let mut expected = [0; 4];
-        (0..samples).filter(|&i| included[i]).for_each(|i| expected[code(&packed, i)] += 1);
+        let share = [0.1, 0.7, 1.0][samples % 3];
+        let included: Vec<bool> = (0..samples).map(|_| rng.random_bool(share)).collect();
+        let codes: Vec<_> =
+            (0..samples).filter(|&i| included[i]).map(|i| code(&packed, i)).collect();
+        let counts =
+            [0, 1, 2, 3].map(|code| codes.iter().filter(|&&own| own == code).count() as u64);
         let mask = SampleMask::new(included.iter().copied());
         for kernel in Kernel::available() {
-            assert_eq!(kernel.count(&packed, &mask), expected, "{kernel:?}, {samples} samples");
+            assert_eq!(kernel.count(&packed, &mask), counts, "{kernel:?}, {samples} samples");
+            let selected = kernel.select(&packed, &mask);
+            assert_eq!(selected.len(), codes.len().div_ceil(4));
+            assert!(
+                (0..codes.len()).all(|i| code(&selected, i) == codes[i]),
+                "{kernel:?}, {samples} samples"
+            );
         }
     }
 }

@@ -7,7 +7,7 @@ mod normal;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use eigen::{Eigen, symmetric_eigen};
+pub(crate) use eigen::symmetric_eigen;
 pub(crate) use gram::add_gram;
 pub(crate) use inverse::invert_positive_definite;
 pub(crate) use normal::normal_quantile;

@@ -1,7 +1,8 @@
 //! Matrices side by side.
 
-use super::{Column, Matrix, Storage};
-use crate::{Error, Result};
+use super::source::{Matrix, Storage};
+use crate::column::Column;
+use crate::error::{Error, Result};
 
 /// Several matrices with the same samples, joined column-wise in order.
 pub struct Concat<'a> {

@@ -2,8 +2,9 @@
 
 use std::borrow::Cow;
 
-use super::{Column, Matrix, Storage};
-use crate::{Error, Result};
+use super::source::{Matrix, Storage};
+use crate::column::Column;
+use crate::error::{Error, Result};
 
 /// A dense matrix, stored a column after another. NaN is a missing value.
 #[derive(Clone, Debug)]

@@ -1,7 +1,8 @@
 //! A compressed sparse column matrix in memory.
 
-use super::{Column, Matrix, Storage};
-use crate::{Error, Result};
+use super::source::{Matrix, Storage};
+use crate::column::Column;
+use crate::error::{Error, Result};
 
 /// A sparse matrix in compressed sparse column (CSC) form. Centring never fills it in.
 #[derive(Clone, Debug)]

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::checksum::Checksum;
 use super::{Model, Provenance};
+use crate::path::Setting;
 use crate::{Accuracy, ColumnCounts, Effort, Family, Path, Selection, Step, StopReason};
 
 /// Raised whenever an older riata would misread a folder.
@@ -60,7 +61,11 @@ pub(super) struct TraitRecord {
     dropped_covariates: Vec<String>,
     variants: ColumnCounts,
     alpha: f64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    gamma: Option<f64>,
     scale_power: Option<f64>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    settings: Vec<Setting>,
     accuracy: Option<SelectionRecord>,
     pub(super) steps: Vec<StepRecord>,
 }
@@ -124,6 +129,8 @@ impl TraitRecord {
             dropped_covariates: path.dropped_covariates.clone(),
             variants: path.columns,
             alpha: path.alpha,
+            gamma: path.gamma,
+            settings: path.settings.clone(),
             scale_power: path.scale_power,
             accuracy,
             steps: path.steps.iter().map(StepRecord::new).collect(),
@@ -173,6 +180,8 @@ impl TraitRecord {
             dropped_covariates: self.dropped_covariates.clone(),
             columns: self.variants,
             alpha: self.alpha,
+            gamma: self.gamma,
+            settings: self.settings.clone(),
             scale_power: self.scale_power,
             steps: steps.collect(),
             stop_reason: self.stop_reason,

@@ -4,8 +4,9 @@ use rayon::prelude::*;
 
 use super::matching::{self, Matches};
 use super::{Coverage, Model, Scores, choose_step, validate};
+use crate::column::add_scaled;
 use crate::error::{Error, Result};
-use crate::matrix::{Matrix, add_scaled};
+use crate::matrix::Matrix;
 use crate::path::{Effect, Path, Step};
 use crate::sources::Genotypes;
 

@@ -24,6 +24,11 @@ pub(crate) struct RunRecord {
     pub(crate) bytes_exchanged: u64,
     pub(crate) memory_budget_bytes: u64,
     pub(crate) peak_resident_bytes: Option<u64>,
+    /// The sweeps of all fits, and how often in a sweep the threads met over the samples.
+    pub(crate) sweeps: usize,
+    pub(crate) rounds_per_sweep: f64,
+    /// The share of solving in which a fit that ran alone had work for only one thread.
+    pub(crate) serial_share_of_solving: f64,
     /// The phases in the order that they began. They do not overlap.
     #[serde(serialize_with = "as_object", deserialize_with = "from_object")]
     pub(crate) seconds: Vec<(String, f64)>,

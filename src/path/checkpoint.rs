@@ -1,23 +1,23 @@
 //! The file that a run resumes from.
 //!
-//! It holds a magic line, the format version, the contents in postcard's encoding, and a CRC-32 of
-//! all that. Any change to the types that it holds needs a new version.
+//! It holds a magic line, the format version, the contents that `stored` describes, and a CRC-32 of
+//! all that.
 
 use std::io::Write;
 use std::path::PathBuf;
 
-use serde::{Deserialize, Serialize};
-
-use super::context::Shared;
+use super::context::Context;
 use super::record::{End, Record, Task};
+use super::result::Step;
 use super::sampling::Sampling;
+use super::stored::{self, Header};
 use super::tasks;
+use crate::error::{Error, Result};
 use crate::formats::atomic;
 use crate::formats::summing::Summing;
-use crate::{Error, Result, Step};
 
 const MAGIC: &[u8] = b"riata checkpoint\n";
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 const AFRESH: &str = "start afresh with --force in place of --resume";
 
 /// Named descriptions of all that the result depends on.
@@ -29,14 +29,6 @@ pub(crate) struct Checkpoint {
     pub(crate) identity: Identity,
 }
 
-#[derive(Serialize, Deserialize)]
-struct Contents<I, R> {
-    identity: I,
-    budget: u64,
-    passes: u64,
-    records: R,
-}
-
 /// What a run had done.
 pub(super) struct Saved {
     pub(super) passes: usize,
@@ -45,19 +37,16 @@ pub(super) struct Saved {
 
 impl Checkpoint {
     pub(super) fn save(&self, records: &[Record], passes: usize, budget: usize) -> Result<()> {
-        let contents = Contents {
-            identity: &self.identity,
+        let header = Header {
+            identity: self.identity.clone(),
             budget: budget as u64,
             passes: passes as u64,
-            records,
         };
         let write = |file: &mut dyn Write| -> std::io::Result<()> {
             let mut writer = std::io::BufWriter::new(Summing::new(file));
             writer.write_all(&[MAGIC, &VERSION.to_le_bytes()].concat())?;
-            // postcard hides the cause of a failed write. Flushing meets it again.
-            let encoded = postcard::to_io(&contents, &mut writer).map(|_| ());
+            stored::write(&mut writer, &header, records)?;
             let mut file = writer.into_inner().map_err(|failure| failure.into_error())?;
-            encoded.map_err(std::io::Error::other)?;
             file.write_all(&file.crc32().to_le_bytes())
         };
         atomic::write(&self.path, |file| write(file).map_err(Error::io(&self.path)))
@@ -69,7 +58,7 @@ impl Checkpoint {
             Err(error) if error.kind() == std::io::ErrorKind::NotFound => return Ok(None),
             bytes => bytes.map_err(Error::io(&self.path))?,
         };
-        let Contents { identity, budget: before, passes, mut records } =
+        let (Header { identity, budget: before, passes }, mut records) =
             decode(&bytes).map_err(|cause| Error::file(&self.path, cause))?;
         if let Some(changes) = self.changes_since(&identity) {
             return Err(Error::file(
@@ -86,9 +75,9 @@ impl Checkpoint {
     }
 
     /// [`Self::load`] for a run that is to go on, whose traits and columns the records must name.
-    pub(super) fn resume(&self, shared: &Shared) -> Result<Option<Saved>> {
-        match self.load(shared.plan.budget)? {
-            Some(saved) if !belong_to(&saved.records, shared) => {
+    pub(super) fn resume(&self, context: &Context) -> Result<Option<Saved>> {
+        match self.load(context.plan.budget)? {
+            Some(saved) if !belong_to(&saved.records, context) => {
                 let message = format!("the checkpoint does not fit these data; {AFRESH}");
                 Err(Error::file(&self.path, message))
             }
@@ -123,7 +112,7 @@ impl Checkpoint {
     }
 }
 
-fn decode(bytes: &[u8]) -> Result<Contents<Identity, Vec<Record>>, String> {
+fn decode(bytes: &[u8]) -> Result<(Header, Vec<Record>), String> {
     let damaged = || format!("the checkpoint is damaged; {AFRESH}");
     let (body, sum) = bytes.split_last_chunk().ok_or_else(damaged)?;
     let (version, contents) =
@@ -132,15 +121,14 @@ fn decode(bytes: &[u8]) -> Result<Contents<Identity, Vec<Record>>, String> {
     if crc32fast::hash(body) != u32::from_le_bytes(*sum) {
         return Err(damaged());
     }
-    if version != VERSION {
+    if !(1..=VERSION).contains(&version) {
         return Err(format!(
-            "the checkpoint has format version {version}, and this riata reads {VERSION}; use the riata that wrote it, or {AFRESH}"
+            "the checkpoint has format version {version}, and this riata reads up to {VERSION}; use the riata that wrote it, or {AFRESH}"
         ));
     }
-    let contents: Contents<_, Vec<Record>> =
-        postcard::from_bytes(contents).map_err(|_| damaged())?;
-    let is_sound = contents.passes < u32::MAX.into() && contents.records.iter().all(is_sound);
-    if is_sound { Ok(contents) } else { Err(damaged()) }
+    let (header, records) = stored::read(contents, version).ok_or_else(damaged)?;
+    let is_sound = header.passes < u32::MAX.into() && records.iter().all(is_sound);
+    if is_sound { Ok((header, records)) } else { Err(damaged()) }
 }
 
 /// Whether a run could have left this record. The checksum only shows that it is as it was written.
@@ -148,21 +136,26 @@ fn is_sound(record: &Record) -> bool {
     let Record { grid, certified, lambda_max, solutions, steps, tests, end, .. } = record;
     let Some((done, ahead)) = grid.split_at_checked(*certified) else { return false };
     // The last certified step is not kept if it has too many variants.
-    let wanted = done.iter().filter(|point| point.wanted).map(|point| point.lambda);
-    let steps_are_certified = wanted.take(steps.len()).eq(steps.iter().map(|step| step.lambda));
-    let has_ended = matches!(end, Some(End::Stopped(_) | End::Failed(_)));
-    let can_be_walked = || {
+    let reported = done.iter().filter(|point| point.is_reported).map(|point| point.lambda);
+    let steps_are_certified = reported.take(steps.len()).eq(steps.iter().map(|step| step.lambda));
+    let has_ended = matches!(end, Some(End::Stopped(_) | End::Failed(_) | End::Outdone));
+    let can_go_on = || {
         grid.iter().all(|point| point.lambda > 0.0 && point.lambda.is_finite())
             && grid.is_sorted_by(|a, b| a.lambda >= b.lambda)
             && lambda_max.first().is_some_and(|first| first.is_normal())
             && lambda_max.iter().all(|&lambda| lambda >= 0.0 && lambda.is_finite())
             && lambda_max.len() == solutions.len()
-            && (has_ended || ahead.last().is_some_and(|point| point.wanted))
+            && (has_ended || ahead.last().is_some_and(|point| point.is_reported))
     };
     steps_are_certified
         && tests.len() == steps.len()
-        && steps.iter().all(is_finite)
-        && (grid.is_empty() || can_be_walked())
+        && steps
+            .iter()
+            .chain(&record.null_steps)
+            .chain(record.fold_steps.iter().flat_map(|(_, steps)| steps))
+            .all(is_finite)
+        && (record.best_solution.is_none() || !grid.is_empty())
+        && (grid.is_empty() || can_go_on())
 }
 
 fn is_finite(step: &Step) -> bool {
@@ -171,27 +164,33 @@ fn is_finite(step: &Step) -> bool {
     effects.chain(unpenalized).chain([step.kkt, step.deviance_ratio]).all(f64::is_finite)
 }
 
-/// Whether these are the run's own tasks and then refits of them, on its own columns and folds.
-fn belong_to(records: &[Record], shared: &Shared) -> bool {
-    let Shared { responses, options, .. } = *shared;
+/// Whether these are the run's own tasks and then later stages of them, on its own columns and folds.
+fn belong_to(records: &[Record], context: &Context) -> bool {
+    let Context { responses, options, .. } = *context;
     let own: Vec<_> = tasks::first(responses.len(), options).iter().map(|new| new.task).collect();
-    let Some((first, refits)) = records.split_at_checked(own.len()) else { return false };
-    let is_refit = |Record { task, .. }: &Record| {
-        task.refit.is_some_and(|lambda| lambda > 0.0 && lambda.is_normal())
-            && own.contains(&Task { refit: None, ..*task })
+    let Some((first, later)) = records.split_at_checked(own.len()) else { return false };
+    let tuned: Vec<_> = own.iter().flat_map(|&task| tasks::tuned(task, options)).collect();
+    let is_later = |Record { task, .. }: &Record| match task.refit {
+        Some(lambda) => {
+            lambda > 0.0
+                && lambda.is_normal()
+                && own.iter().chain(&tuned).any(|&other| other == Task { refit: None, ..*task })
+        }
+        None => tuned.contains(task),
     };
-    let suits = |Record { task, solutions, end, .. }: &Record| {
+    let suits = |Record { task, solutions, best_solution, end, .. }: &Record| {
         let response = &responses[task.response];
         let has_each_fit = || {
             Sampling::new(response, options, task.refit.is_some())
                 .is_ok_and(|sampling| sampling.divisions.len() == solutions.len())
         };
-        let mut groups = solutions.iter().flat_map(|solution| &solution.groups);
-        groups.all(|&group| (group as usize) < shared.groups.len())
+        let mut groups =
+            solutions.iter().chain(best_solution).flat_map(|solution| &solution.groups);
+        groups.all(|&group| (group as usize) < context.groups.len())
             && (solutions.is_empty() || matches!(end, Some(End::Failed(_))) || has_each_fit())
     };
     first.iter().map(|record| &record.task).eq(&own)
-        && refits.iter().all(is_refit)
+        && later.iter().all(is_later)
         && records.iter().all(suits)
 }
 
@@ -217,9 +216,10 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
+    use crate::family::Response;
     use crate::formats::table::tests::seeded;
+    use crate::matrix::DenseMatrix;
     use crate::path::{Control, Options, run};
-    use crate::{DenseMatrix, Response};
 
     const STORED: &[u8] = include_bytes!("../../data-fixtures/checkpoint-v1/checkpoint.bin");
 
@@ -231,15 +231,15 @@ mod tests {
     #[test]
     fn a_newer_format_is_named() {
         let mut body = STORED[..STORED.len() - 4].to_vec();
-        body[MAGIC.len()] = 2;
-        assert!(decode(&sealed(&body)).is_err_and(|message| message.contains("format version 2")));
+        body[MAGIC.len()] = 3;
+        assert!(decode(&sealed(&body)).is_err_and(|message| message.contains("format version 3")));
     }
 
     #[test]
     fn a_record_that_no_run_leaves_is_damaged() {
         let changes: [fn(&mut Record); 8] = [
             |record| record.grid.truncate(record.certified),
-            |record| record.grid.last_mut().unwrap().wanted = false,
+            |record| record.grid.last_mut().unwrap().is_reported = false,
             |record| record.grid.last_mut().unwrap().lambda = f64::NAN,
             |record| record.grid.last_mut().unwrap().lambda = 1e9,
             |record| record.lambda_max[0] = -1.0,
@@ -248,7 +248,7 @@ mod tests {
             |record| record.steps[0].intercepts[0] = f64::INFINITY,
         ];
         for (number, change) in changes.iter().enumerate() {
-            let records = decode(STORED).unwrap().records;
+            let records = decode(STORED).unwrap().1;
             let is_under_way = |record: &Record| record.end.is_none() && !record.steps.is_empty();
             let mut record = records.into_iter().find(is_under_way).unwrap();
             change(&mut record);

@@ -1,104 +1,65 @@
-//! What a run is given besides its data, what its fits share, and what it reports back.
+//! What all fits of a run read.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Duration;
+use std::borrow::Cow;
+use std::sync::atomic::AtomicBool;
 
-use super::checkpoint::Checkpoint;
 use super::options::Options;
 use super::plan::Plan;
-use super::{Path, Step};
+use super::samples::Samples;
+use crate::column::Column;
+use crate::engine::Engine;
+use crate::error::{Error, Result};
+use crate::family::Response;
 use crate::kernel::Kernel;
-use crate::matrix::Groups;
-use crate::scan::{Network, Traffic};
-use crate::{Column, Error, Matrix, Response, Result};
+use crate::matrix::{Groups, Matrix};
 
-/// Hears of each drafted step: its trait, its number, the number of steps, and the step.
-pub(crate) type Observer<'s> = &'s (dyn Fn(&str, usize, usize, &Step) + Sync);
-
-/// How a run meets the world outside it. None of this changes the result.
-#[derive(Default)]
-pub(crate) struct Control<'s> {
-    /// What the process holds already, if the budget is for all of it.
-    pub(crate) resident: usize,
-    /// Set from outside to end the run with [`Error::Interrupted`].
-    pub(crate) interrupt: Arc<AtomicBool>,
-    pub(crate) checkpoint: Option<&'s Checkpoint>,
-    pub(crate) network: Option<&'s dyn Network>,
-    pub(crate) observer: Option<Observer<'s>>,
-}
-
-pub(crate) struct Outcome {
-    /// One for each response.
-    pub(crate) paths: Vec<Result<Path>>,
-    pub(crate) work: Work,
-}
-
-/// What a run cost.
-#[derive(Default)]
-pub(crate) struct Work {
-    pub(crate) passes: usize,
-    pub(crate) traffic: Traffic,
-    pub(crate) scanning: Duration,
-    pub(crate) loading: Duration,
-    pub(crate) solving: Duration,
-    pub(crate) checkpointing: Duration,
-}
-
-/// What all fits of a run read.
-pub(super) struct Shared<'a> {
+pub(super) struct Context<'a> {
     pub(super) matrix: &'a dyn Matrix,
+    /// As they were given, for every row of the matrix.
     pub(super) responses: &'a [Response],
     pub(super) options: &'a Options,
     pub(super) groups: Groups,
     pub(super) plan: Plan,
-    pub(super) kernel: Kernel,
-    /// The intercept's column, and the covariates'.
-    pub(super) ones: Column<'a>,
+    pub(super) engine: Engine<'a>,
+    pub(super) samples: Samples,
+    /// For those samples: each response, or why it cannot be fitted, and the covariates.
+    pub(super) sample_responses: Vec<Result<Cow<'a, Response>, String>>,
     pub(super) covariates: Vec<Column<'a>>,
-    pub(super) interrupt: &'a AtomicBool,
-    observer: Option<Observer<'a>>,
 }
 
-impl<'a> Shared<'a> {
+impl<'a> Context<'a> {
+    /// `resident` is the memory that the process holds already.
     pub(super) fn new(
         matrix: &'a dyn Matrix,
         responses: &'a [Response],
         options: &'a Options,
-        control: &'a Control,
+        resident: usize,
+        interrupt: &'a AtomicBool,
     ) -> Result<Self> {
         options.check()?;
         options.check_rows(matrix.rows())?;
         responses.iter().try_for_each(|response| options.check_family(response.family))?;
-        let groups = options.groups_of(matrix)?;
+        let (groups, samples) =
+            (options.groups_of(matrix)?, Samples::new(matrix.rows(), responses, options));
+        let own = |response: &'a Response| match response.check(matrix.rows()) {
+            Ok(()) => Ok(samples.response(response)),
+            Err(Error::Data(cause)) => Err(cause),
+            Err(error) => Err(format!("{error:#}")),
+        };
         Ok(Self {
             matrix,
             responses,
             options,
-            plan: Plan::with_groups(matrix, &groups, responses, options, control.resident)?,
+            plan: Plan::with_layout(matrix, &groups, samples.len, responses, options, resident)?,
             groups,
-            kernel: Kernel::new(options.instruction_set)?,
-            ones: Column::Dense(vec![1.0; matrix.rows()].into()),
-            covariates: options
-                .covariates
-                .columns
-                .iter()
-                .map(|values| Column::Dense(values.into()))
-                .collect(),
-            interrupt: &control.interrupt,
-            observer: control.observer,
+            engine: Engine::new(Kernel::new(options.instruction_set)?, samples.len, interrupt),
+            sample_responses: responses.iter().map(own).collect(),
+            covariates: samples.covariates(options),
+            samples,
         })
     }
 
     pub(super) fn check_interrupt(&self) -> Result<()> {
-        if self.interrupt.load(Ordering::Relaxed) { Err(Error::Interrupted) } else { Ok(()) }
-    }
-
-    pub(super) fn report(&self, response: &Response, number: usize, of: usize, step: &Step) {
-        self.observer.inspect(|observer| observer(&response.name, number, of, step));
-    }
-
-    pub(super) fn has_ridge(&self) -> bool {
-        self.options.alphas.contains(&0.0)
+        if self.engine.is_interrupted() { Err(Error::Interrupted) } else { Ok(()) }
     }
 }

@@ -1,22 +1,29 @@
-//! The one loop behind every fit: scan, certify, choose the working set, draft more steps.
+//! The one loop behind every fit: scan, certify, choose the working set, solve more steps.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
 
-use super::checkpoint::Checkpoint;
-use super::context::{Control, Outcome, Shared, Work};
-use super::holdings::{Holdings, Picker};
+use super::context::Context;
+use super::control::{Control, Outcome, Work};
 use super::options::Options;
+use super::path_fit::PathFit;
 use super::plan::suggestion;
+use super::ranking::Ranking;
 use super::record::{End, Record};
 use super::tasks;
-use super::track::Track;
-use crate::matrix::WorkingSet;
-use crate::scan::{Coordinator, LocalScanner, Request, Scanner};
-use crate::solver::Standby;
-use crate::{Error, Matrix, Response, Result};
+use super::working_set_choice::{Choice, Chooser};
+use crate::engine::{WorkingSet, team};
+use crate::error::{Error, Result};
+use crate::family::Response;
+use crate::machine;
+use crate::matrix::Matrix;
+use crate::scan::{Coordinator, LocalScanner, ScanRequest, Scanner};
+
+/// Several paths run side by side only while what they must hold takes no more than this share of the
+/// memory. The rest decides how far a batch gets, so taking turns can cost fewer passes.
+const SHARED_NEEDS: f64 = 0.4;
 
 /// Fits a path for each of `responses`.
 pub(crate) fn run(
@@ -25,36 +32,33 @@ pub(crate) fn run(
     options: &Options,
     control: &Control,
 ) -> Result<Outcome> {
-    let shared = Shared::new(matrix, responses, options, control)?;
-    crate::machine::on_threads(options.threads, || {
-        let local = LocalScanner::new(matrix, &shared.groups, shared.kernel, shared.interrupt);
+    let context = Context::new(matrix, responses, options, control.resident, &control.interrupt)?;
+    machine::on_threads(options.threads, || {
+        let (groups, reading) = (&context.groups, context.plan.reading);
+        let local = LocalScanner::new(
+            matrix,
+            groups,
+            context.samples.subset.as_ref(),
+            context.engine.kernel,
+            &control.interrupt,
+        );
         let scanner: Box<dyn Scanner> = match control.network {
-            Some(network) => Box::new(Coordinator::new(local, shared.plan.reading, network)?),
-            None => Box::new(local.assign(0..shared.groups.len(), shared.plan.reading)),
+            Some(network) => Box::new(Coordinator::new(local, reading, network)?),
+            None => Box::new(local.assign(0..groups.len(), reading)),
         };
-        let (held, tracks, resting, records, work) = Default::default();
-        Driver {
-            shared: &shared,
-            checkpoint: control.checkpoint,
-            scanner,
-            held,
-            tracks,
-            resting,
-            records,
-            work,
-        }
-        .finish()
+        let (held, running, resting, records, work) = Default::default();
+        Driver { context: &context, control, scanner, held, running, resting, records, work }.run()
     })
 }
 
 struct Driver<'a> {
-    shared: &'a Shared<'a>,
-    checkpoint: Option<&'a Checkpoint>,
+    context: &'a Context<'a>,
+    control: &'a Control<'a>,
     scanner: Box<dyn Scanner<'a> + 'a>,
     held: WorkingSet<'a>,
     /// The paths that are running, those that wait for room in the working set, and the records of all.
-    tracks: Vec<Track<'a>>,
-    resting: Vec<Track<'a>>,
+    running: Vec<PathFit<'a>>,
+    resting: Vec<PathFit<'a>>,
     records: Vec<Record>,
     work: Work,
 }
@@ -66,81 +70,111 @@ fn timed<T>(total: &mut Duration, work: impl FnOnce() -> T) -> T {
     value
 }
 
+/// Does some solving for so many `fits`, and adds its time to `work`. A lone fit gets a team of threads.
+fn solving<T>(fits: usize, work: &mut Work, solve: impl FnOnce() -> T) -> T {
+    if fits > 1 {
+        return timed(&mut work.solving, solve);
+    }
+    let started = Instant::now();
+    let (value, parallel) = team::lead(solve);
+    work.solving += started.elapsed();
+    work.serial_solving += started.elapsed().saturating_sub(parallel);
+    value
+}
+
+/// Ends a path whose own data are at fault. Any other error ends the run.
+fn absorb(record: &mut Record, outcome: Result<()>) -> Result<()> {
+    match outcome {
+        Err(Error::Data(cause)) => record.end = Some(End::Failed(cause)),
+        outcome => outcome?,
+    }
+    Ok(())
+}
+
 impl Driver<'_> {
-    fn finish(mut self) -> Result<Outcome> {
-        let Shared { responses, options, .. } = *self.shared;
+    fn run(mut self) -> Result<Outcome> {
+        let Context { responses, options, .. } = *self.context;
         self.records = tasks::first(responses.len(), options);
-        if let Some(saved) =
-            self.checkpoint.map(|checkpoint| checkpoint.resume(self.shared)).transpose()?.flatten()
+        if let Some(checkpoint) = self.control.checkpoint
+            && let Some(saved) = checkpoint.resume(self.context)?
         {
             let steps: usize = saved.records.iter().map(|record| record.steps.len()).sum();
             tracing::info!("Resuming from the checkpoint, which has {steps} certified steps.");
             (self.records, self.work.passes) = (saved.records, saved.passes);
         }
-        let outcome = self.complete_records().and_then(|()| {
-            tasks::add_refits(&mut self.records, responses.len(), options);
-            self.complete_records()
-        });
+        let outcome = self.complete_records();
         // A finished run is saved too, since writing its result may fail.
         if matches!(outcome, Ok(()) | Err(Error::Interrupted)) {
             self.save()?;
         }
         outcome?;
         self.work.traffic = self.scanner.traffic();
-        Ok(Outcome { paths: tasks::into_paths(self.records, responses, options), work: self.work })
+        let (paths, held_out) =
+            tasks::into_paths(self.records, responses, options).into_iter().unzip();
+        Ok(Outcome { paths, held_out, work: self.work })
     }
 
     fn complete_records(&mut self) -> Result<()> {
-        while self.records.iter().any(|record| record.end.is_none()) {
+        let Context { responses, options, .. } = *self.context;
+        while self.has_open_records()
+            || tasks::add_next(&mut self.records, responses.len(), options)
+        {
             self.start_wave()?;
-            while !(self.tracks.is_empty() && self.resting.is_empty()) {
-                if !self.tracks.is_empty() {
+            while !(self.running.is_empty() && self.resting.is_empty()) {
+                if self.running.iter().any(PathFit::awaits_scan) {
                     self.scan()?;
                 }
-                let holdings = self.choose_holdings();
-                self.hold(&holdings.groups)?;
-                self.advance(&holdings)?;
+                if let Some(choice) = self.choose_working_set() {
+                    self.hold(&choice.groups)?;
+                    self.advance(&choice)?;
+                }
             }
         }
         Ok(())
     }
 
+    fn has_open_records(&self) -> bool {
+        self.records.iter().any(|record| record.end.is_none())
+    }
+
     fn save(&mut self) -> Result<()> {
-        let Some(checkpoint) = self.checkpoint else { return Ok(()) };
+        let Some(checkpoint) = self.control.checkpoint else { return Ok(()) };
+        self.context.matrix.check_unchanged()?;
         timed(&mut self.work.checkpointing, || {
-            checkpoint.save(&self.records, self.work.passes, self.shared.plan.budget)
+            checkpoint.save(&self.records, self.work.passes, self.context.plan.budget)
         })
     }
 
-    /// Ends a path whose own data are at fault. Any other error ends the run.
-    fn absorb(record: &mut Record, outcome: Result<()>) -> Result<()> {
-        match outcome {
-            Err(Error::Data(cause)) => record.end = Some(End::Failed(cause)),
-            outcome => outcome?,
-        }
-        Ok(())
-    }
-
+    /// Takes the finished paths out of the loop.
     fn retire(&mut self) {
-        self.tracks.retain(|track| self.records[track.index].end.is_none());
+        for path in self.running.extract_if(.., |path| self.records[path.index].end.is_some()) {
+            for counts in path.counts() {
+                self.work.sweeps += counts.sweeps;
+                self.work.rounds += counts.rounds;
+            }
+        }
     }
 
-    /// The memory for held columns and members, while `fits` are running.
+    fn fits(&self) -> usize {
+        self.running.iter().map(PathFit::fits).sum()
+    }
+
+    /// The memory for held columns and active sets, while `fits` are running.
     fn available(&self, fits: usize) -> usize {
-        let plan = &self.shared.plan;
-        let resting: usize = self.resting.iter().map(|track| plan.resting(track.fits())).sum();
+        let plan = &self.context.plan;
+        let resting: usize = self.resting.iter().map(|path| plan.resting(path.fits())).sum();
         plan.available(fits)
             .saturating_sub(resting + self.records.iter().map(Record::bytes).sum::<usize>())
     }
 
     fn out_of_memory(&mut self, index: usize, needed: usize) {
         let record = &mut self.records[index];
-        let further = self.shared.plan.further(needed + record.bytes());
+        let further = self.context.plan.further(needed + record.bytes());
         record.end = Some(End::OutOfMemory(further));
         if let Some(step) = record.steps.last() {
             tracing::warn!(
                 "The path of {} outgrows the memory after step {}, at {} nonzero variants. With --memory {} it could reach about twice as many.",
-                self.shared.responses[record.task.response].name,
+                self.context.responses[record.task.response].name,
                 record.steps.len(),
                 step.nonzero(),
                 suggestion(further)
@@ -150,165 +184,172 @@ impl Driver<'_> {
 
     /// Starts as many of the unfinished paths as the memory holds.
     fn start_wave(&mut self) -> Result<()> {
-        let plan = &self.shared.plan;
+        let plan = &self.context.plan;
         let mut wave: Vec<_> = (0..self.records.len())
             .filter(|&index| self.records[index].end.is_none())
             .take(plan.wave())
             .collect();
-        let picker = loop {
-            let fits = plan.wave_fits(wave.len());
-            let mut picker = Picker::new(self.shared, fits);
-            let solutions = wave.iter().flat_map(|&index| &self.records[index].solutions);
-            let nonzero: usize = solutions.clone().map(|solution| solution.groups.len()).sum();
-            solutions
-                .flat_map(|solution| &solution.groups)
-                .for_each(|&group| picker.require(group, None));
-            let needed = picker.bytes + nonzero * plan.member_bytes;
-            match wave[..] {
-                _ if needed <= self.available(fits) / if wave.len() > 1 { 2 } else { 1 } => {
-                    break picker;
-                }
-                [index] => {
-                    self.out_of_memory(index, needed);
-                    return Ok(());
-                }
-                _ => _ = wave.pop(),
+        let choice = loop {
+            match (self.first_working_set(&wave), &wave[..]) {
+                (Ok(choice), _) => break choice,
+                (Err(needed), &[index]) => return Ok(self.out_of_memory(index, needed)),
+                (Err(_), _) => _ = wave.pop(),
             }
         };
-        self.hold(&picker.fill(&[], 0).groups)?;
-        let (started, mut populations) = (Instant::now(), Vec::new());
-        for index in wave {
-            let track = Track::start(
-                self.shared,
-                index,
-                &mut self.records[index],
-                &self.held,
-                &mut populations,
-            );
-            Self::absorb(&mut self.records[index], track.map(|track| self.tracks.push(track)))?;
+        self.hold(&choice.groups)?;
+        let mut training_sets = Vec::new();
+        solving(plan.wave_fits(wave.len()), &mut self.work, || {
+            for index in wave {
+                let rival = tasks::rival(&self.records, index, self.context.options);
+                let record = &mut self.records[index];
+                let path = PathFit::start(
+                    self.context,
+                    (index, record),
+                    rival,
+                    &self.held,
+                    &mut training_sets,
+                );
+                absorb(record, path.map(|path| self.running.push(path)))?;
+            }
+            Ok(())
+        })
+    }
+
+    /// What the records of a `wave` need held to start from their solutions or, if that is too much, its size.
+    fn first_working_set(&self, wave: &[usize]) -> Result<Choice, usize> {
+        let plan = &self.context.plan;
+        let fits = plan.wave_fits(wave.len());
+        let mut chooser = Chooser::new(self.context, &self.held, fits);
+        let nonzero = wave
+            .iter()
+            .flat_map(|&index| &self.records[index].solutions)
+            .flat_map(|solution| &solution.groups);
+        nonzero.clone().for_each(|&group| chooser.require(group));
+        let (needed, available) =
+            (chooser.bytes + nonzero.count() * plan.active_bytes, self.available(fits));
+        if needed > if wave.len() > 1 { available / 2 } else { available } {
+            return Err(needed);
         }
-        self.work.solving += started.elapsed();
-        Ok(())
+        // A refit starts on what its path has left held, and so needs no scan to rank the groups.
+        let refits = wave.iter().any(|&index| self.records[index].is_warm_refit());
+        let kept = Ranking::of_held(&self.held, plan.reading.resident, &Default::default());
+        Ok(chooser.fill(&[&kept][..usize::from(refits)], available - needed))
     }
 
-    fn fits(&self) -> usize {
-        self.tracks.iter().map(Track::fits).sum()
-    }
-
-    /// One pass over the matrix, which certifies the drafts of every track.
+    /// One pass over the matrix, which certifies the new steps of every path.
     fn scan(&mut self) -> Result<()> {
         let started = Instant::now();
-        let shortlist = self.shared.plan.shortlist(self.fits());
+        let shortlist = self.context.plan.shortlist(self.fits());
         let queries: Vec<_> =
-            self.tracks.par_iter_mut().flat_map_iter(|track| track.queries(shortlist)).collect();
-        // Fits with the same samples share the scaling of each column.
-        let (mut requests, mut places) = (Vec::<Request>::new(), Vec::new());
-        for (population, query) in queries {
+            self.running.par_iter_mut().flat_map_iter(|path| path.queries(shortlist)).collect();
+        self.context.check_interrupt()?;
+        // Fits with the same training set share the scaling of each column.
+        let (mut requests, mut owners) = (Vec::<ScanRequest>::new(), Vec::new());
+        for (training, query) in queries {
             let same =
-                requests.iter().position(|request| Arc::ptr_eq(&request.population, &population));
+                requests.iter().position(|request| Arc::ptr_eq(&request.training, &training));
             let request = same.unwrap_or(requests.len());
-            requests.extend(same.is_none().then(|| Request { population, queries: Vec::new() }));
-            places.push((request, requests[request].queries.len()));
+            requests.extend(same.is_none().then(|| ScanRequest { training, queries: Vec::new() }));
             requests[request].queries.push(query);
+            owners.push((request, owners.len()));
         }
-        let mut findings = self.scanner.scan(&requests)?;
-        self.shared.matrix.check_unchanged()?;
-        let start = |request: usize| {
-            requests[..request].iter().map(|request| request.queries.len()).sum::<usize>()
-        };
-        let mut findings = places
-            .into_iter()
-            .map(|(request, query)| std::mem::take(&mut findings[start(request) + query]));
-        for track in &mut self.tracks {
-            let record = &mut self.records[track.index];
-            let outcome = track.certify(record, findings.by_ref().take(track.fits()).collect());
-            Self::absorb(record, outcome)?;
+        owners.sort_unstable();
+        let mut findings: Vec<_> =
+            owners.into_iter().zip(self.scanner.scan(&requests, &self.held)?).collect();
+        findings.sort_unstable_by_key(|&((_, fit), _)| fit);
+        self.context.matrix.check_unchanged()?;
+        let mut findings = findings.into_iter().map(|(_, findings)| findings);
+        for path in self.running.iter_mut().filter(|path| path.awaits_scan()) {
+            let record = &mut self.records[path.index];
+            let outcome = path.certify(record, findings.by_ref().take(path.fits()).collect());
+            absorb(record, outcome)?;
         }
         self.work.passes += 1;
         self.work.scanning += started.elapsed();
-        let steps: usize = self.records.iter().map(|record| record.steps.len()).sum();
-        let outcome = match steps {
-            0 => "it ranked the variants".into(),
-            1 => "1 step is certified".into(),
-            _ => format!("{steps} steps are certified"),
-        };
-        tracing::info!(
-            "Pass {} took {:.2} s; {outcome}.",
-            self.work.passes,
-            started.elapsed().as_secs_f64()
-        );
+        self.log_pass(started.elapsed());
         self.retire();
-        // A first scan certifies nothing, and the last leaves nothing to resume.
-        let unfinished =
-            self.shared.options.refit || self.records.iter().any(|record| record.end.is_none());
-        if unfinished && self.records.iter().any(|record| record.certified > 0) {
+        // A first scan certifies nothing, and the last is followed by a checkpoint anyway.
+        let goes_on = self.context.options.has_later_stages() || self.has_open_records();
+        if goes_on && self.records.iter().any(|record| record.certified > 0) {
             self.save()
         } else {
             Ok(())
         }
     }
 
-    /// Chooses the next working set. Tracks that would crowd the others rest.
-    fn choose_holdings(&mut self) -> Holdings {
-        self.tracks.append(&mut self.resting);
-        loop {
-            let (fits, members) =
-                (self.fits(), self.tracks.iter().map(Track::bytes).sum::<usize>());
-            let wishes: Vec<_> = self.tracks.iter().flat_map(Track::wishes).collect();
-            let mut picker = Picker::new(self.shared, fits);
-            wishes.iter().for_each(|wish| {
-                picker.require_wish(wish, |group| self.held.get(group).map(|held| held.bytes()))
-            });
-            let (available, needed) = (self.available(fits), picker.bytes + members);
-            // What is spare decides how far a batch gets, so taking turns can cost fewer passes.
-            let limit = if self.tracks.len() > 1 { available / 5 * 2 } else { available };
-            if needed <= limit || self.tracks.is_empty() {
-                let spare = available.saturating_sub(needed);
-                let capacity = picker.bytes + spare - self.shared.plan.growth(spare, fits);
-                return picker.fill(&wishes, capacity);
+    fn log_pass(&self, time: Duration) {
+        let outcome = match self.records.iter().map(|record| record.steps.len()).sum() {
+            0usize => "it ranked the variants".into(),
+            1 => "1 step is certified".into(),
+            steps => format!("{steps} steps are certified"),
+        };
+        tracing::info!("Pass {} took {:.2} s; {outcome}.", self.work.passes, time.as_secs_f64());
+    }
+
+    /// Chooses the next working set, if any path is left. Paths that would crowd the others rest.
+    fn choose_working_set(&mut self) -> Option<Choice> {
+        self.running.append(&mut self.resting);
+        self.running.sort_by_key(|path| path.index);
+        while !self.running.is_empty() {
+            let rankings: Vec<_> = self.running.iter().flat_map(PathFit::rankings).collect();
+            let mut chooser = Chooser::new(self.context, &self.held, rankings.len());
+            rankings.iter().for_each(|ranking| chooser.require_for(ranking));
+            let needed = chooser.bytes + self.running.iter().map(PathFit::bytes).sum::<usize>();
+            let available = self.available(rankings.len());
+            if needed
+                <= if self.running.len() > 1 {
+                    (SHARED_NEEDS * available as f64) as usize
+                } else {
+                    available
+                }
+            {
+                return Some(chooser.fill(&rankings, available - needed));
             }
-            let mut last = self.tracks.pop().expect("not empty");
-            if self.tracks.is_empty() {
+            let mut last = self.running.pop().expect("not empty");
+            if self.running.is_empty() {
                 self.out_of_memory(last.index, needed);
-                self.tracks.append(&mut self.resting);
+                self.running.append(&mut self.resting);
             } else {
                 last.rest();
                 self.resting.insert(0, last);
             }
         }
+        None
     }
 
     /// Makes the ascending `groups` the working set. What goes is freed before the rest is loaded.
     fn hold(&mut self, groups: &[usize]) -> Result<()> {
         timed(&mut self.work.loading, || {
-            self.tracks.iter_mut().for_each(|track| track.detach(groups));
+            self.running.par_iter_mut().for_each(|path| path.detach(groups));
             let missing = self.held.retain(groups);
-            crate::machine::return_freed_memory();
+            machine::return_freed_memory();
             self.held.extend(self.scanner.load(&missing)?);
             Ok(())
         })
     }
 
-    fn advance(&mut self, holdings: &Holdings) -> Result<()> {
-        let members: usize = self.tracks.iter().map(Track::bytes).sum();
-        let spare = self.available(self.fits()).saturating_sub(holdings.bytes + members)
-            / self.tracks.len().max(1);
-        let standby = (self.fits() == 1).then(Standby::default);
-        let (mut picks, mut records) =
-            (holdings.picks.as_slice(), self.records.iter_mut().enumerate());
-        let jobs: Vec<_> = (self.tracks.iter_mut())
-            .filter_map(|track| {
-                let (_, record) = records.find(|(index, _)| *index == track.index)?;
-                Some((picks.split_off(..track.fits())?, track, record))
-            })
-            .collect();
-        timed(&mut self.work.solving, || {
-            jobs.into_par_iter().try_for_each(|(picks, track, record)| {
-                let room = track.bytes() + spare;
-                let outcome = track
-                    .resume(record, &self.held)
-                    .and_then(|()| track.advance(record, picks, room, standby.as_ref()));
-                Self::absorb(record, outcome)
+    fn advance(&mut self, choice: &Choice) -> Result<()> {
+        let (fits, active) = (self.fits(), self.running.iter().map(PathFit::bytes).sum::<usize>());
+        let spare = self.available(fits).saturating_sub(choice.bytes + active) / self.running.len();
+        let (mut held_candidates, mut records) =
+            (choice.held_candidates.as_slice(), self.records.iter_mut().enumerate());
+        let mut jobs = Vec::new();
+        for path in &mut self.running {
+            let (_, record) =
+                records.find(|(index, _)| *index == path.index).expect("the paths are in order");
+            jobs.push((
+                held_candidates.split_off(..path.fits()).expect("a count for each fit"),
+                path,
+                record,
+            ));
+        }
+        solving(fits, &mut self.work, || {
+            jobs.into_par_iter().try_for_each(|(held_candidates, path, record)| {
+                let room = path.bytes() + spare;
+                let outcome = path.attach(record, &self.held).and_then(|()| {
+                    path.advance(record, held_candidates, room, self.control.observer)
+                });
+                absorb(record, outcome)
             })
         })?;
         self.retire();

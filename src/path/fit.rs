@@ -1,13 +1,18 @@
 //! The builder that a path is fitted with.
 
-use super::context::{Control, Outcome};
+use super::control::{Control, Outcome};
+use super::data::{Covariates, Role};
 use super::driver;
 use super::options::{Folds, Lambdas, Options};
-use super::{Covariates, Path, Role};
-use crate::{
-    Algorithm, InstructionSet, Matrix, Normalization, Response, Result, Screen, SlopeWeights,
-    Updates,
-};
+use super::result::Path;
+use crate::column::Normalization;
+use crate::error::Result;
+use crate::family::Response;
+use crate::kernel::InstructionSet;
+use crate::matrix::Matrix;
+use crate::penalty::SlopeWeights;
+use crate::screen::Screen;
+use crate::solver::{Algorithm, Updates};
 
 /// Fits certified paths to the columns of a matrix. By default: the lasso on standardized columns,
 /// at 100 lambdas down to 1% of lambda_max, with rayon's threads and the memory that the job was granted.
@@ -102,9 +107,48 @@ impl<'a> Fit<'a> {
         self.with(|options| options.slope = Some(weights))
     }
 
+    /// Uses the minimax concave penalty. Validation chooses among several `gammas`, which are above 1.
+    /// The problem is not convex, so a step's certificate shows a stationary point.
+    pub fn mcp(self, gammas: Vec<f64>) -> Self {
+        self.with(|options| options.gammas = gammas)
+    }
+
+    /// With [`groups`](Self::groups), moves this share of the penalty onto single columns: the sparse group lasso.
+    pub fn group_mix(self, mix: f64) -> Self {
+        self.with(|options| options.group_mix = mix)
+    }
+
+    /// Keeps coefficients between a lower and an upper limit on their original scale, which must allow
+    /// zero. Give one pair for all columns, or one for each.
+    pub fn limits(self, limits: Vec<(f64, f64)>) -> Self {
+        self.with(|options| options.limits = limits)
+    }
+
+    /// Scales each column by its slope in another study, and keeps that slope's sign. A column whose
+    /// slope is zero or NaN is left out.
+    pub fn guide(self, slopes: Vec<f64>) -> Self {
+        self.with(|options| options.guide = Some(slopes))
+    }
+
+    /// Fits no intercept, and does not centre the columns.
+    pub fn no_intercept(self) -> Self {
+        self.with(|options| options.intercept = false)
+    }
+
+    /// Lets validation choose among the lasso, MCP and a few ways to scale the columns.
+    pub fn tune(self) -> Self {
+        self.with(|options| options.tune = true)
+    }
+
     /// Uses `count` log-spaced lambdas, from lambda_max down to `min_ratio` times that.
     pub fn grid(self, count: usize, min_ratio: f64) -> Self {
         self.with(|options| options.lambdas = Lambdas::Grid { count, min_ratio })
+    }
+
+    /// Places the grid's lambdas where about equally many columns enter, and so may need fewer. It
+    /// is for the Gaussian lasso.
+    pub fn adaptive_grid(self) -> Self {
+        self.with(|options| options.adaptive_grid = true)
     }
 
     /// Uses these lambdas, from the largest down.

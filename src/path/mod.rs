@@ -1,30 +1,37 @@
 //! The path driver, and the path that it returns.
 //!
-//! A *walker* is one fit. A *track* is a trait's fit with its folds. The *driver* runs many tracks
-//! on one working set, and certifies all their drafted steps with each scan.
+//! A `FoldFit` is one set of training samples on its way down the lambdas. A `PathFit` is a trait's
+//! main fit with its folds. The `Driver` runs many of those on one working set, and certifies all
+//! their new steps with each scan.
 
 mod checkpoint;
 mod context;
+mod control;
 mod data;
 mod driver;
 mod fit;
+mod fold_fit;
 mod grid;
-mod holdings;
+mod null_model;
 mod options;
+mod path_fit;
 mod plan;
+mod ranking;
 mod record;
 mod result;
+mod samples;
 mod sampling;
 mod selection;
+mod stored;
 mod tasks;
-mod track;
-mod walker;
+mod working_set_choice;
 
 pub(crate) use checkpoint::{Checkpoint, Identity};
-pub(crate) use context::{Control, Outcome, Work};
+pub(crate) use control::{Control, Outcome, Work};
 pub use data::{Covariates, Role};
 pub(crate) use driver::run;
 pub use fit::Fit;
 pub(crate) use options::{Folds, Lambdas, Options};
 pub(crate) use plan::Plan;
+pub(crate) use result::Setting;
 pub use result::{ColumnCounts, Effect, Effort, Path, Selection, Step, StopReason};

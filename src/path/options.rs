@@ -1,11 +1,18 @@
 //! Everything that shapes a fit, and which combinations are defined.
 
-use super::{Covariates, Role};
-use crate::matrix::{Filters, Groups, Matrix, Normalization};
+use super::data::{Covariates, Role};
+use crate::column::{Filters, Normalization};
+use crate::error::{Error, Result};
+use crate::family::Family;
+use crate::kernel::InstructionSet;
+use crate::matrix::{ColumnSettings, Groups, Matrix};
 use crate::penalty::SlopeWeights;
 use crate::screen::Screen;
 use crate::solver::{Algorithm, Updates};
-use crate::{Error, Family, InstructionSet, Result};
+
+/// The gammas that `--tune` sets against the lasso, and the scale powers that it then tries for the winner.
+pub(super) const TUNED_GAMMAS: [f64; 2] = [3.0, 8.0];
+pub(super) const TUNED_POWERS: [f64; 1] = [0.35];
 
 #[derive(Clone, Debug)]
 pub(crate) struct Options {
@@ -14,12 +21,22 @@ pub(crate) struct Options {
     pub(crate) groups: Option<Vec<usize>>,
     pub(crate) penalty_factors: Option<Vec<f64>>,
     pub(crate) filters: Filters,
-    /// Validation chooses among every pair of these.
+    /// The lowest and highest coefficient: none, one pair for all columns, or a pair for each.
+    pub(crate) limits: Vec<(f64, f64)>,
+    /// Each column's slope in another study.
+    pub(crate) guide: Option<Vec<f64>>,
+    pub(crate) intercept: bool,
+    /// Validation chooses among every combination of these three. With gammas the penalty is MCP.
     pub(crate) alphas: Vec<f64>,
+    pub(crate) gammas: Vec<f64>,
     pub(crate) normalizations: Vec<Normalization>,
+    /// Whether it chooses among built-in settings instead.
+    pub(crate) tune: bool,
+    pub(crate) group_mix: f64,
     pub(crate) slope: Option<SlopeWeights>,
     pub(crate) ungrouped: bool,
     pub(crate) lambdas: Lambdas,
+    pub(crate) adaptive_grid: bool,
     pub(crate) max_nonzero: Option<usize>,
     pub(crate) tolerance: f64,
     pub(crate) roles: Option<Vec<Role>>,
@@ -59,7 +76,14 @@ impl Default for Options {
             groups: None,
             penalty_factors: None,
             filters: Filters::default(),
+            limits: Vec::new(),
+            guide: None,
+            intercept: true,
             alphas: vec![1.0],
+            gammas: Vec::new(),
+            tune: false,
+            group_mix: 0.0,
+            adaptive_grid: false,
             normalizations: vec![Normalization::default()],
             slope: None,
             ungrouped: false,
@@ -91,12 +115,37 @@ fn refuse<const N: usize>(rules: [(bool, &str); N]) -> Result<()> {
 
 impl Options {
     pub(super) fn groups_of(&self, matrix: &dyn Matrix) -> Result<Groups> {
-        Groups::new(
-            matrix.columns(),
-            self.columns.as_deref(),
-            self.groups.as_deref(),
-            self.penalty_factors.as_deref(),
-        )
+        let settings = ColumnSettings {
+            chosen: self.columns.as_deref(),
+            labels: self.groups.as_deref(),
+            factors: self.penalty_factors.as_deref(),
+            limits: &self.limits,
+            guide: self.guide.as_deref(),
+        };
+        Groups::new(matrix.columns(), settings)
+    }
+
+    /// The paths that are fitted side by side for each trait.
+    pub(super) fn settings(&self) -> usize {
+        let gammas = if self.tune { 1 + TUNED_GAMMAS.len() } else { self.gammas.len().max(1) };
+        gammas * self.alphas.len() * self.normalizations.len()
+    }
+
+    /// Whether more paths may follow those.
+    pub(super) fn has_later_stages(&self) -> bool {
+        self.refit || self.tune
+    }
+
+    pub(super) fn has_ridge(&self) -> bool {
+        self.alphas.contains(&0.0)
+    }
+
+    /// The most steps of an adaptive grid.
+    pub(super) fn adaptive_steps(&self) -> Option<usize> {
+        match self.lambdas {
+            Lambdas::Grid { count, .. } if self.adaptive_grid => Some(count),
+            _ => None,
+        }
     }
 
     pub(crate) fn validates(&self) -> bool {
@@ -107,9 +156,10 @@ impl Options {
     /// whether the lists for samples and columns are there counts.
     pub(crate) fn check(&self) -> Result<()> {
         self.check_ranges()?;
+        self.check_penalty()?;
         let (slope, grouped, screen) = (self.slope.is_some(), self.groups.is_some(), self.screen);
         let lasso = self.alphas.iter().all(|&alpha| alpha == 1.0);
-        let choices = self.alphas.len() * self.normalizations.len();
+        let choices = self.settings();
         refuse([
             (
                 slope && grouped,
@@ -150,7 +200,7 @@ impl Options {
             ),
             (
                 choices > 1 && !self.validates(),
-                "choosing among several --alpha or --scale-power values needs --split-name or --cv",
+                "choosing among several --alpha, --gamma or --scale-power values needs --split-name or --cv",
             ),
             (
                 self.one_standard_error && self.folds.is_none(),
@@ -163,6 +213,66 @@ impl Options {
             (
                 self.refit && self.folds.is_some(),
                 "--refit adds the validation samples of --split-name; with --cv the model is fitted on all samples already",
+            ),
+        ])
+    }
+
+    /// Refuses what MCP, limits, a guide, the sparse group lasso, tuning and the adaptive grid do not go with.
+    fn check_penalty(&self) -> Result<()> {
+        let (slope, grouped, mcp) =
+            (self.slope.is_some(), self.groups.is_some(), !self.gammas.is_empty());
+        let (limited, guided) = (!self.limits.is_empty(), self.guide.is_some());
+        let is_lasso = self.alphas == [1.0] && !(slope || grouped || mcp);
+        let is_standardized = self.normalizations == [Normalization::default()];
+        let is_safe_rule =
+            matches!(self.screen, Screen::Safe | Screen::GapSafe | Screen::LookAhead);
+        refuse([
+            (mcp && slope, "MCP and SLOPE are two penalties; choose one with --penalty"),
+            (
+                mcp && grouped,
+                "MCP is not defined for groups; use --penalty elastic-net with --groups",
+            ),
+            (
+                mcp && self.has_ridge(),
+                "with --alpha 0 nothing is left of MCP; use --penalty elastic-net for ridge",
+            ),
+            (
+                (mcp || self.tune) && is_safe_rule,
+                "the safe rules need a convex penalty, which MCP is not; use --screen strong",
+            ),
+            (
+                self.group_mix > 0.0 && !grouped,
+                "--group-mix shares the penalty between groups and their variants, so it needs --groups",
+            ),
+            (
+                limited && grouped,
+                "limits are for coefficients that are penalized one by one; leave out --groups, or the limits",
+            ),
+            (limited && slope, "SLOPE is not defined with limits; use --penalty elastic-net"),
+            (
+                guided && grouped,
+                "a guide fixes the sign of coefficients that are penalized one by one; leave out --groups or --guide",
+            ),
+            (guided && slope, "SLOPE is not defined with --guide; use --penalty elastic-net"),
+            (
+                guided && !is_standardized,
+                "--guide scales each variant by its slope; leave out --normalize and --scale-power",
+            ),
+            (
+                self.tune && !self.validates(),
+                "--tune lets validation choose, so it needs --split-name or --cv",
+            ),
+            (
+                self.tune && !(is_lasso && is_standardized),
+                "--tune chooses the penalty and the scaling itself; leave out --penalty, --alpha, --groups, --normalize and --scale-power",
+            ),
+            (
+                self.adaptive_grid && (!is_lasso || self.tune),
+                "the adaptive grid is for the Gaussian lasso; use --grid log",
+            ),
+            (
+                self.adaptive_grid && matches!(self.lambdas, Lambdas::Given(_)),
+                "--lambda gives the grid; leave out --grid adaptive",
             ),
         ])
     }
@@ -212,6 +322,21 @@ impl Options {
                 matches!(self.folds, Some(Folds::Random { count: ..2, .. })),
                 "--cv needs at least 2 folds",
             ),
+            (
+                self.gammas.iter().any(|&gamma| !(gamma > 1.0 && gamma.is_finite())),
+                "--gamma must be above 1",
+            ),
+            (outside(Some(self.group_mix), 1.0), "--group-mix must be from 0 to 1"),
+            (
+                self.normalizations
+                    .iter()
+                    .any(|scale| matches!(scale, Normalization::Mixed(kappa) if !positive(kappa))),
+                "--kappa must be positive",
+            ),
+            (
+                !self.limits.iter().all(|&(lower, upper)| lower <= 0.0 && upper >= 0.0),
+                "limits must allow zero; give a --lower-limit of 0 or less and an --upper-limit of 0 or more",
+            ),
             (self.patience == 0, "--patience must be at least 1"),
             (
                 self.threads.is_some_and(|threads| !(1..=4096).contains(&threads)),
@@ -223,6 +348,29 @@ impl Options {
     /// Refuses a family that the method is not defined for.
     pub(crate) fn check_family(&self, family: Family) -> Result<()> {
         let gaussian = matches!(family, Family::Gaussian | Family::Multigaussian);
+        let has_several = matches!(family, Family::Multigaussian | Family::Multinomial);
+        refuse([
+            (
+                has_several && !self.gammas.is_empty(),
+                "MCP is for a trait with one response; use --penalty elastic-net",
+            ),
+            (
+                has_several && self.tune,
+                "--tune is for a trait with one response; give lists to --alpha and --scale-power instead",
+            ),
+            (
+                has_several && self.guide.is_some(),
+                "a guide has one slope for each variant, so it is for a trait with one response; leave out --guide",
+            ),
+            (
+                has_several && !self.limits.is_empty() && !self.ungrouped,
+                "limits are for coefficients that are penalized one by one; add --ungrouped",
+            ),
+            (
+                self.adaptive_grid && family != Family::Gaussian,
+                "the adaptive grid is for the Gaussian lasso; use --grid log",
+            ),
+        ])?;
         let instead = match self.screen {
             Screen::Safe if family == Family::Binomial => "gap-safe",
             Screen::Safe if !gaussian => "strong",

@@ -5,19 +5,50 @@
 
 use std::fmt;
 
-use super::Effect;
 use super::options::{Folds, Lambdas, Options};
+use super::result::Effect;
+use super::samples::Samples;
+use crate::error::{Error, Result};
+use crate::family::{Family, Response};
 use crate::machine::format_size;
-use crate::matrix::{Groups, Storage};
-use crate::scan::{Candidate, MAX_STEPS, Reading, Sketch};
+use crate::matrix::{Groups, Matrix, Storage};
+use crate::scan::{Candidate, MAX_STEPS, Reading, Shortlist, Sketch};
 use crate::screen::HELD_COLUMN_BYTES;
 use crate::solver::Solver;
-use crate::{Error, Family, Matrix, Response, Result};
 
 const MIB: usize = 1 << 20;
+const LARGEST_BUDGET: usize = 1 << 50;
 
 /// The bookkeeping for a held column, whatever the fits: its handles and the allocator's headers.
-const HOLDING_BYTES: usize = 176;
+const HOLDING_BYTES: usize = 192;
+
+/// A budget must hold a model of this many columns.
+const LEAST_MODEL: usize = 64;
+
+/// A fit's memory for each sample: its weights and held-out data, its vectors for each response, and
+/// Cox's risk sets.
+const SAMPLE_BYTES: usize = 56;
+const RESPONSE_SAMPLE_BYTES: usize = 136;
+const COX_SAMPLE_BYTES: usize = 112;
+
+/// Each of these uses may take one part in so many of the memory: the batches of all fits, those of
+/// one path if that lets them reach `SHORT_BATCH` steps, the vectors of a wave of paths, and the allocator.
+const BATCHES_DIVISOR: usize = 8;
+const SHORT_BATCH: usize = 16;
+const WAVE_DIVISOR: usize = 3;
+const SLACK_DIVISOR: usize = 25;
+
+/// The same for read buffers, with their largest size: where the matrix stays in memory, and where it does not.
+const RESIDENT_BUFFERS: (usize, usize) = (32, 64 * MIB);
+const STREAMING_BUFFERS: (usize, usize) = (20, 1024 * MIB);
+
+/// A model grows about geometrically, so the path's steps add up to one full step for so many.
+const STEPS_FOR_A_FULL_ONE: usize = 5;
+
+/// About one newly held column in this many enters a path before the next scan. With many paths it
+/// is fewer, down to the second.
+const HELD_FOR_EACH_ENTRANT: usize = 4;
+const MOST_HELD_FOR_EACH_ENTRANT: usize = 16;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Plan {
@@ -33,16 +64,16 @@ pub(crate) struct Plan {
     batch: usize,
     pub(super) batch_steps: usize,
     /// The fits of one path, and of all.
-    track_fits: usize,
+    path_fits: usize,
     all_fits: usize,
-    /// The mean size of a group and of a column, and the number of columns.
+    /// What a column takes to hold, as a share of its size in the matrix.
+    held_share: f64,
+    /// The mean size of a group in the matrix and of a held column, and the number of columns.
     pub(super) group_bytes: usize,
     column_bytes: usize,
     columns: usize,
-    /// What a column may turn out to take, where the matrix only knows a bound.
-    least_column_bytes: usize,
     /// What the solver and the path's steps take for each nonzero column of a fit.
-    pub(super) member_bytes: usize,
+    pub(super) active_bytes: usize,
     result_bytes: usize,
 }
 
@@ -62,12 +93,22 @@ impl Plan {
         options: &Options,
         resident: usize,
     ) -> Result<Self> {
-        Self::with_groups(matrix, &options.groups_of(matrix)?, responses, options, resident)
+        options.check_rows(matrix.rows())?;
+        let samples = Samples::new(matrix.rows(), responses, options).len;
+        Self::with_layout(
+            matrix,
+            &options.groups_of(matrix)?,
+            samples,
+            responses,
+            options,
+            resident,
+        )
     }
 
-    pub(super) fn with_groups(
+    pub(super) fn with_layout(
         matrix: &dyn Matrix,
         groups: &Groups,
+        samples: usize,
         responses: &[Response],
         options: &Options,
         resident: usize,
@@ -79,14 +120,14 @@ impl Plan {
         let plan = |budget: usize| {
             Self::divide(
                 budget,
-                Sizes { matrix, groups, responses, options, resident, total, largest },
+                Sizes { matrix, groups, samples, responses, options, resident, total, largest },
             )
         };
         let budget = options.memory.unwrap_or_else(|| crate::machine::memory().value);
-        let first = plan(usize::try_from(budget).unwrap_or(usize::MAX).min(1 << 50));
+        let first = plan(usize::try_from(budget).unwrap_or(usize::MAX).min(LARGEST_BUDGET));
         // Ridge has every column in its model from the first step.
-        let ridge = options.alphas.contains(&0.0);
-        let least = if ridge { groups.width() } else { groups.width().min(64) };
+        let ridge = options.has_ridge();
+        let least = if ridge { groups.width() } else { groups.width().min(LEAST_MODEL) };
         if first.largest_model() >= least {
             return Ok(first);
         }
@@ -94,24 +135,23 @@ impl Plan {
             Some(budget + budget / 16 + MIB)
         });
         let enough = larger
-            .take_while(|&budget| budget < 1 << 50)
+            .take_while(|&budget| budget < LARGEST_BUDGET)
             .find(|&budget| plan(budget).largest_model() >= least);
         Err(Error::Memory(format!(
             "--memory {} is too little for {} samples{}; give --memory {} or more",
             format_size(budget),
-            matrix.rows(),
+            samples,
             if ridge {
                 format!(" and ridge, which holds all {least} columns at once")
             } else {
                 String::new()
             },
-            suggestion(enough.unwrap_or(1 << 50))
+            suggestion(enough.unwrap_or(LARGEST_BUDGET))
         )))
     }
 
     fn divide(budget: usize, sizes: Sizes) -> Self {
-        let Sizes { matrix, groups, responses, options, resident, total, largest } = sizes;
-        let samples = matrix.rows();
+        let Sizes { matrix, groups, samples, responses, options, resident, total, largest } = sizes;
         let width = responses.iter().map(Response::responses).max().unwrap_or(1);
         let folds = match &options.folds {
             Some(Folds::Random { count, .. }) => *count.min(&samples),
@@ -120,18 +160,24 @@ impl Plan {
             }
             None => 0,
         };
-        let all_fits = (1 + folds)
-            * responses.len().max(1)
-            * options.alphas.len()
-            * options.normalizations.len();
+        let all_fits = (1 + folds) * responses.len().max(1) * options.settings();
         let cox = responses.iter().any(|response| response.family == Family::Cox);
         let slope = if options.slope.is_some() { 8 * groups.width() * width } else { 0 };
-        let vectors = samples * (48 + 96 * width + if cox { 96 } else { 0 }) + slope;
+        let vectors = samples
+            * (SAMPLE_BYTES
+                + RESPONSE_SAMPLE_BYTES * width
+                + if cox { COX_SAMPLE_BYTES } else { 0 })
+            + slope;
 
         let room = budget.saturating_sub(resident);
-        let batch_bytes = |steps: usize| samples * width * (4 * steps + Sketch::max_limbs(steps));
-        let fitting = (room / 10 / all_fits / (6 * samples * width).max(1))
-            .max(16.min(room / 8 / (1 + folds) / (6 * samples * width).max(1)));
+        // A residual is in single precision, and the sketch's vectors are kept in two layouts.
+        let batch_bytes = |steps: usize| {
+            samples * width * (size_of::<f32>() * steps + 2 * Sketch::max_limbs(steps))
+        };
+        let steps_for = |fits: usize| {
+            room / BATCHES_DIVISOR / fits / (batch_bytes(MAX_STEPS) / MAX_STEPS).max(1)
+        };
+        let fitting = steps_for(all_fits).max(steps_for(1 + folds).min(SHORT_BATCH));
         let batch_steps = fitting.clamp(2, MAX_STEPS);
 
         let in_memory = matrix.storage() == Storage::Memory;
@@ -144,38 +190,51 @@ impl Plan {
         let copies = if matrix.storage() == Storage::Remote { 3 } else { 1 };
         let one_reader = matrix.read_overhead() + copies * largest.max(MIB);
         let buffers = if in_memory || stays {
-            (room / 32).min(64 * MIB)
+            (room / RESIDENT_BUFFERS.0).min(RESIDENT_BUFFERS.1)
         } else {
-            (room / 20).min(1024 * MIB).max((2 * one_reader).min(room / 4)).max(one_reader)
+            (room / STREAMING_BUFFERS.0)
+                .min(STREAMING_BUFFERS.1)
+                .max((2 * one_reader).min(room / 4))
+                .max(one_reader)
         };
         let steps = match &options.lambdas {
             Lambdas::Grid { count, .. } => *count,
             Lambdas::Given(lambdas) => lambdas.len(),
         };
+        let is_subset = samples < matrix.rows();
+        let held_share = if (in_memory || stays) && !is_subset {
+            0.0
+        } else {
+            samples as f64 / matrix.rows() as f64
+        };
+        let table_columns = options.covariates.names.len()
+            + responses.iter().map(|response| response.responses() + 3).sum::<usize>();
+        // Sampling takes a few lists over all rows, and a subset has its own copy of the traits and covariates.
+        let copies_of_tables = size_of::<f64>()
+            * (3 * matrix.rows() + if is_subset { samples * table_columns } else { 0 });
         Self {
             budget,
-            baseline: resident + groups.bytes() + 8 * samples,
-            slack: 2 * MIB + room / 25,
+            held_share,
+            baseline: resident + groups.bytes() + copies_of_tables,
+            slack: 2 * MIB + room / SLACK_DIVISOR,
             reading: Reading { buffers, resident: in_memory || stays },
             mapped: if stays { whole } else { 0 },
             vectors,
             batch: batch_bytes(batch_steps),
             batch_steps,
-            track_fits: 1 + folds,
+            path_fits: 1 + folds,
             all_fits,
             group_bytes: total / groups.len().max(1),
-            column_bytes: total / groups.width().max(1),
+            column_bytes: (held_share * (total / groups.width().max(1)) as f64) as usize,
             columns: groups.width(),
-            least_column_bytes: (total / groups.width().max(1)).min(samples / 4),
-            member_bytes: Solver::column_bytes(1 + options.covariates.names.len(), width),
-            // A model grows about geometrically, so the path's steps add up to a fifth as many full ones.
+            active_bytes: Solver::column_bytes(1 + options.covariates.names.len(), width),
             result_bytes: size_of::<Effect>()
                 * width
-                * if options.alphas.contains(&0.0) { steps } else { steps.div_ceil(5) },
+                * if options.has_ridge() { steps } else { steps.div_ceil(STEPS_FOR_A_FULL_ONE) },
         }
     }
 
-    /// The memory for held columns, members and results while `fits` are running.
+    /// The memory for held columns, active sets and results while `fits` are running.
     pub(super) fn available(&self, fits: usize) -> usize {
         self.budget.saturating_sub(self.fixed(fits))
     }
@@ -183,7 +242,10 @@ impl Plan {
     /// What `fits` keep while they wait their turn: their vectors and their ranking.
     pub(super) fn resting(&self, fits: usize) -> usize {
         fits * (self.vectors
-            + size_of::<Candidate>() * self.shortlist(self.track_fits).min(self.columns))
+            + size_of::<Candidate>()
+                * (self.available(self.path_fits)
+                    / (self.column_bytes + self.holding_overhead(self.path_fits)))
+                .min(self.columns))
     }
 
     fn fixed(&self, fits: usize) -> usize {
@@ -196,50 +258,52 @@ impl Plan {
 
     /// How many paths run at once: as many as leave most of the memory for columns.
     pub(super) fn wave(&self) -> usize {
-        (self.available(0) / 3 / (self.track_fits * (self.vectors + self.batch))).max(1)
+        (self.available(0) / WAVE_DIVISOR / (self.path_fits * (self.vectors + self.batch))).max(1)
     }
 
     /// The fits that run at once, with paths of the largest size.
-    pub(super) fn wave_fits(&self, tracks: usize) -> usize {
-        tracks * self.track_fits
+    pub(super) fn wave_fits(&self, paths: usize) -> usize {
+        paths * self.path_fits
     }
 
-    /// What it costs `fits` to hold a group of `bytes` in `width` columns.
-    pub(super) fn holding_cost(&self, bytes: usize, width: usize, fits: usize) -> usize {
-        width * (HOLDING_BYTES + fits * HELD_COLUMN_BYTES)
-            + if self.reading.resident { 0 } else { bytes }
+    /// What it costs `fits` to hold a column, beside its values.
+    pub(super) fn holding_overhead(&self, fits: usize) -> usize {
+        HOLDING_BYTES + fits * HELD_COLUMN_BYTES
     }
 
-    /// The most candidates that a scan need return for each of `fits`.
-    pub(super) fn shortlist(&self, fits: usize) -> usize {
-        self.available(fits) / self.holding_cost(self.least_column_bytes, 1, fits) + 1
+    /// About what holding columns adds, if they have these `bytes` in the matrix.
+    pub(super) fn held_bytes(&self, bytes: usize) -> usize {
+        (self.held_share * bytes as f64) as usize
     }
 
-    /// How much of `spare` to keep for members and results, going by the share of newly held columns
-    /// that enter before the next scan.
-    pub(super) fn growth(&self, spare: usize, fits: usize) -> usize {
-        let tracks = fits.div_ceil(self.track_fits).max(1);
-        let entering = fits * self.member_bytes + tracks * self.result_bytes;
-        let (holding, growing) =
-            (self.holding_cost(self.column_bytes, 1, fits), entering / (4 * tracks).min(16));
-        (spare as f64 * growing as f64 / (holding + growing) as f64) as usize
+    /// The candidates that a scan need return for each of `fits`.
+    pub(super) fn shortlist(&self, fits: usize) -> Shortlist {
+        Shortlist { bytes: self.available(fits), overhead: self.holding_overhead(fits) }
+    }
+
+    /// What to keep for active sets and results, for each column that `fits` newly hold.
+    pub(super) fn growth(&self, fits: usize) -> usize {
+        let paths = fits.div_ceil(self.path_fits).max(1);
+        (fits * self.active_bytes + paths * self.result_bytes)
+            / (HELD_FOR_EACH_ENTRANT * paths).min(MOST_HELD_FOR_EACH_ENTRANT)
     }
 
     fn nonzero_cost(&self) -> usize {
-        self.holding_cost(self.column_bytes, 1, self.track_fits)
-            + self.track_fits * self.member_bytes
+        self.column_bytes
+            + self.holding_overhead(self.path_fits)
+            + self.path_fits * self.active_bytes
             + self.result_bytes
     }
 
     /// About the most nonzero columns that one path can have.
     fn largest_model(&self) -> usize {
         // Some columns that are still zero must be held and swept as well.
-        (self.available(self.track_fits) / self.nonzero_cost() * 4 / 5).min(self.columns)
+        (self.available(self.path_fits) / self.nonzero_cost() * 4 / 5).min(self.columns)
     }
 
     /// A budget in which a path that now needs `bytes` could grow to about twice its size.
     pub(super) fn further(&self, bytes: usize) -> usize {
-        (self.fixed(self.track_fits) + 2 * bytes).max(self.budget + bytes / 2) / 5 * 6
+        (self.fixed(self.path_fits) + 2 * bytes).max(self.budget + bytes / 2) / 5 * 6
     }
 }
 
@@ -248,6 +312,8 @@ impl Plan {
 struct Sizes<'s> {
     matrix: &'s dyn Matrix,
     groups: &'s Groups,
+    /// The samples that are in some fit.
+    samples: usize,
     responses: &'s [Response],
     options: &'s Options,
     resident: usize,
@@ -278,7 +344,7 @@ impl fmt::Display for Plan {
         for (purpose, bytes) in rows.iter().filter(|(_, bytes): &&(String, usize)| *bytes > 0) {
             writeln!(f, "  {:>10}  {purpose}", format_size(*bytes as u64))?;
         }
-        let held = (self.available(fits) / self.holding_cost(self.column_bytes, 1, fits))
+        let held = (self.available(fits) / (self.column_bytes + self.holding_overhead(fits)))
             .min(self.columns);
         writeln!(f, "The working set can hold about {held} of the {} columns.", self.columns)?;
         write!(

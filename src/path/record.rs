@@ -1,31 +1,59 @@
 //! What has been certified of one path. It is all that a checkpoint has to keep.
 
-use serde::{Deserialize, Serialize};
-
 use super::grid::GridPoint;
-use super::options::{Lambdas, Options};
-use super::{ColumnCounts, Path, Selection, Step, StopReason, selection};
-use crate::matrix::Normalization;
+use super::options::Options;
+use super::plan::suggestion;
+use super::result::{ColumnCounts, HeldOutFit, HeldOutFits, Path, Selection, Step, StopReason};
+use super::sampling::Sampling;
+use super::selection;
+use crate::column::Normalization;
+use crate::error::{Error, Result};
+use crate::family::{Accuracy, Response};
 use crate::solver::Solution;
-use crate::{Accuracy, Error, Response, Result};
 
 /// One path to fit: a trait, with one choice of the settings that validation chooses among.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Task {
     pub(super) response: usize,
     pub(super) alpha: f64,
+    /// For MCP.
+    pub(super) gamma: Option<f64>,
     pub(super) normalization: Normalization,
     /// For a refit, its one lambda.
     pub(super) refit: Option<f64>,
 }
 
 impl Task {
-    pub(super) fn lambdas(&self, options: &Options) -> Lambdas {
-        self.refit.map_or_else(|| options.lambdas.clone(), |lambda| Lambdas::Given(vec![lambda]))
+    /// What the columns are divided by.
+    pub(super) fn scaling(&self) -> Normalization {
+        match self.normalization {
+            Normalization::Mixed(_) if self.alpha == 0.0 => Normalization::StandardDeviation,
+            normalization => normalization,
+        }
+    }
+
+    /// The setting in a few words, such as `MCP, gamma 3, scale power 0.25`.
+    pub(super) fn label(&self, options: &Options) -> String {
+        let mut words = vec![match self.gamma {
+            Some(gamma) => format!("MCP, gamma {gamma}"),
+            None if options.slope.is_some() => "SLOPE".into(),
+            None if self.alpha == 1.0 => "lasso".into(),
+            None if self.alpha == 0.0 => "ridge".into(),
+            None => "elastic net".into(),
+        }];
+        if self.alpha < 1.0 && (self.alpha > 0.0 || self.gamma.is_some()) {
+            words.push(format!("alpha {}", self.alpha));
+        }
+        match self.normalization {
+            Normalization::VariancePower(power) => words.push(format!("scale power {power}")),
+            other if options.normalizations.len() > 1 => words.push(format!("{other:?}")),
+            _ => {}
+        }
+        words.join(", ")
     }
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 pub(super) struct Record {
     pub(super) task: Task,
     /// Empty until lambda_max is known.
@@ -36,14 +64,19 @@ pub(super) struct Record {
     pub(super) lambda_max: Vec<f64>,
     pub(super) solutions: Vec<Solution>,
     pub(super) steps: Vec<Step>,
-    /// Each step's accuracy on the test samples. Only the chosen step's is ever shown.
+    /// The accuracy on the test samples of each step that was the best so far. Only the chosen step's is ever shown.
     pub(super) tests: Vec<Option<Accuracy>>,
     pub(super) facts: Facts,
     pub(super) end: Option<End>,
+    /// The main fit's solution at the best step so far, which a refit starts from.
+    pub(super) best_solution: Option<Solution>,
+    /// Each fit's null model, and the folds' models at the steps that may yet be chosen.
+    pub(super) null_steps: Vec<Step>,
+    pub(super) fold_steps: Vec<(usize, Vec<Step>)>,
 }
 
 /// What is known once the null model has been fitted and scanned.
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default)]
 pub(super) struct Facts {
     pub(super) samples: usize,
     pub(super) dropped_covariates: Vec<String>,
@@ -52,24 +85,130 @@ pub(super) struct Facts {
     pub(super) test_baseline: Option<Accuracy>,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub(super) enum End {
     Stopped(StopReason),
     /// The trait cannot be fitted, for this reason.
     Failed(String),
     /// The next step needs about this budget.
     OutOfMemory(usize),
+    /// Another setting is better, and this one has stopped improving.
+    Outdone,
 }
 
 impl Record {
     pub(super) fn new(task: Task) -> Self {
         let (grid, lambda_max, solutions, steps, tests, facts) = Default::default();
-        Self { task, grid, certified: 0, lambda_max, solutions, steps, tests, facts, end: None }
+        let (best_solution, null_steps, fold_steps) = Default::default();
+        Self {
+            task,
+            grid,
+            certified: 0,
+            lambda_max,
+            solutions,
+            steps,
+            tests,
+            facts,
+            end: None,
+            best_solution,
+            null_steps,
+            fold_steps,
+        }
+    }
+
+    /// The record for a refit of this path's best step. It starts from that step's solution, if that was kept.
+    pub(super) fn refit(&self, task: Task) -> Self {
+        let (Some(solution), Some(lambda)) = (&self.best_solution, task.refit) else {
+            return Self::new(task);
+        };
+        Self {
+            grid: vec![GridPoint { lambda, is_reported: true }],
+            lambda_max: vec![self.lambda_max[0]],
+            solutions: vec![solution.clone()],
+            best_solution: Some(Solution::default()),
+            ..Self::new(task)
+        }
+    }
+
+    /// Whether this is a refit whose solution is still that of the training samples alone.
+    pub(super) fn is_warm_refit(&self) -> bool {
+        self.task.refit.is_some()
+            && self.certified == 0
+            && self.best_solution.is_some()
+            && self.solutions.len() == 1
+    }
+
+    /// The lambda that the solutions are for.
+    pub(super) fn present_lambda(&self) -> f64 {
+        match (self.certified.checked_sub(1), self.task.refit) {
+            (Some(last), _) => self.grid[last].lambda,
+            (None, Some(lambda)) if self.is_warm_refit() => lambda,
+            (None, _) => f64::INFINITY,
+        }
+    }
+
+    /// Notes that `point` is certified. An adaptive grid learns of it only now.
+    pub(super) fn pass(&mut self, point: GridPoint) {
+        if self.grid[self.certified].lambda != point.lambda {
+            self.grid.insert(self.certified, point);
+        }
+        self.certified += 1;
     }
 
     pub(super) fn bytes(&self) -> usize {
-        self.steps.iter().map(Step::bytes).sum::<usize>()
-            + self.solutions.iter().map(Solution::bytes).sum::<usize>()
+        let steps = self
+            .steps
+            .iter()
+            .chain(&self.null_steps)
+            .chain(self.fold_steps.iter().flat_map(|(_, steps)| steps));
+        steps.map(Step::bytes).sum::<usize>()
+            + self.solutions.iter().chain(&self.best_solution).map(Solution::bytes).sum::<usize>()
+    }
+
+    /// The models of the chosen step that never saw some samples. A checkpoint of version 1 kept none.
+    pub(super) fn take_held_out_fits(
+        &mut self,
+        refit: Option<&Self>,
+        response: &Response,
+        options: &Options,
+    ) -> HeldOutFits {
+        let final_fit = refit.filter(|refit| !refit.steps.is_empty()).unwrap_or(self);
+        let mut held_out = HeldOutFits {
+            covariates_only: final_fit.null_steps.first().cloned(),
+            fits: Vec::new(),
+        };
+        let Some(chosen) = selection::choose(&self.steps, options).filter(|_| options.validates())
+        else {
+            return held_out;
+        };
+        let Ok(sampling) = Sampling::new(response, options, false) else { return held_out };
+        let folds = std::mem::take(&mut self.fold_steps)
+            .into_iter()
+            .find(|&(step, _)| step == chosen)
+            .unwrap_or_default()
+            .1;
+        let models = [self.steps[chosen].clone()]
+            .into_iter()
+            .chain(folds)
+            .zip(std::mem::take(&mut self.null_steps));
+        for (fit, (division, (chosen, covariates_only))) in
+            sampling.divisions.into_iter().zip(models).enumerate()
+        {
+            if let Some(marks) = division.validation {
+                let samples = (0..)
+                    .zip(marks)
+                    .filter(|&(_, is_held_out)| is_held_out)
+                    .map(|(row, _)| row)
+                    .collect();
+                held_out.fits.push(HeldOutFit {
+                    fold: fit.checked_sub(1),
+                    samples,
+                    chosen,
+                    covariates_only,
+                });
+            }
+        }
+        held_out
     }
 
     /// The finished path, with its chosen step replaced by that of `refit`.
@@ -114,6 +253,8 @@ impl Record {
             dropped_covariates: self.facts.dropped_covariates,
             columns: self.facts.columns,
             alpha: self.task.alpha,
+            gamma: self.task.gamma,
+            settings: Vec::new(),
             scale_power: if let Normalization::VariancePower(power) = self.task.normalization {
                 Some(power)
             } else {
@@ -133,7 +274,7 @@ impl Record {
             (Some(End::Failed(cause)), _) => failure(cause),
             (Some(End::OutOfMemory(bytes)), true) => Err(Error::Memory(format!(
                 "the first step of trait {name} does not fit in the memory; give --memory {} or more",
-                super::plan::suggestion(*bytes)
+                suggestion(*bytes)
             ))),
             (Some(End::Stopped(StopReason::MaxNonzero)), true) => {
                 failure("its first lambda already passes --max-nonzero")
@@ -142,6 +283,7 @@ impl Record {
                 "its first lambda could not be solved to the tolerance; try a larger --lambda or --tol",
             ),
             (Some(End::Stopped(reason)), false) => Ok(*reason),
+            (Some(End::Outdone), false) => Ok(StopReason::Validation),
             (Some(End::OutOfMemory(_)) | None, false) => Ok(StopReason::Memory),
         }
     }

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Accuracy, Family};
+use crate::family::{Accuracy, Family};
 
 /// The certified solutions for one trait, from the largest lambda down.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -24,6 +24,9 @@ pub struct Path {
     pub columns: ColumnCounts,
     /// The elastic net's mixing weight; the one that validation chose, if there were several.
     pub alpha: f64,
+    /// MCP's gamma, if that is the penalty; the one that validation chose, if there were several.
+    #[serde(default)]
+    pub gamma: Option<f64>,
     /// The power of the variance that scales a column, if that is how they were scaled.
     pub scale_power: Option<f64>,
     /// The solutions.
@@ -32,6 +35,38 @@ pub struct Path {
     pub stop_reason: StopReason,
     /// The model that validation chose, if there was any.
     pub selection: Option<Selection>,
+    /// How each setting fared, if validation chose among several.
+    #[serde(default)]
+    pub(crate) settings: Vec<Setting>,
+}
+
+/// One of the settings that validation chose among, at its best step.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Setting {
+    pub(crate) label: String,
+    /// The validation deviance.
+    pub(crate) figure: f64,
+    pub(crate) nonzero: usize,
+    pub(crate) chosen: bool,
+    pub(crate) dropped_early: bool,
+}
+
+/// The models that a trait's chosen step is evaluated with.
+#[derive(Default)]
+pub(crate) struct HeldOutFits {
+    /// The null model of the samples that the chosen step was fitted to, after any refit.
+    pub(crate) covariates_only: Option<Step>,
+    /// One for the validation samples of a split, or one for each fold.
+    pub(crate) fits: Vec<HeldOutFit>,
+}
+
+/// Models that never saw some samples: at the chosen step, before any refit, and with no variant.
+pub(crate) struct HeldOutFit {
+    pub(crate) fold: Option<usize>,
+    /// Their rows in the matrix, ascending.
+    pub(crate) samples: Vec<u32>,
+    pub(crate) chosen: Step,
+    pub(crate) covariates_only: Step,
 }
 
 /// The solution at one lambda, on the original scale of the columns.
@@ -140,12 +175,12 @@ pub enum StopReason {
     LastLambda,
     /// The next step has more nonzero columns than were allowed.
     MaxNonzero,
-    /// The model explains 99.9% of the deviance, or a lasso has as many columns as samples.
+    /// The model explains 99.9% of the deviance that the covariates leave, or a lasso has as many columns as samples.
     Saturation,
     /// The validation deviance stopped improving.
     Validation,
     /// The next step does not fit in the memory budget.
     Memory,
-    /// The next step could not be solved to the tolerance, as happens close to separation.
+    /// The next step could not be solved to the tolerance.
     NoConvergence,
 }

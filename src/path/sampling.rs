@@ -4,16 +4,17 @@ use rand::SeedableRng;
 use rand::seq::SliceRandom;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::Role;
+use super::data::Role;
 use super::options::{Folds, Options};
-use crate::{Error, Response, Result};
+use crate::error::{Error, Result};
+use crate::family::Response;
 
 /// The samples of one fit.
 pub(super) struct Division {
     /// The observation weights, and zero for the samples that it does not train on.
     pub(super) weights: Vec<f64>,
-    /// The samples that it is validated on, and their total weight.
-    pub(super) validation: Option<(Vec<bool>, f64)>,
+    /// The samples that it is validated on.
+    pub(super) validation: Option<Vec<bool>>,
 }
 
 /// The divisions of a trait: the fit that is reported, and then one for each fold.
@@ -22,17 +23,23 @@ pub(super) struct Sampling {
     pub(super) test: Option<Vec<bool>>,
 }
 
+/// Each sample's observation weight, or zero if it lacks the trait or a covariate.
+pub(super) fn usable_weights(response: &Response, options: &Options) -> Vec<f64> {
+    let mut weights = response.usable_weights();
+    for covariate in &options.covariates.columns {
+        weights
+            .iter_mut()
+            .zip(covariate)
+            .filter(|(_, value)| value.is_nan())
+            .for_each(|(weight, _)| *weight = 0.0);
+    }
+    weights
+}
+
 impl Sampling {
     /// With `refit`, the validation samples are trained on, and nothing is chosen.
     pub(super) fn new(response: &Response, options: &Options, refit: bool) -> Result<Self> {
-        let mut weights = response.usable_weights();
-        for covariate in &options.covariates.columns {
-            weights
-                .iter_mut()
-                .zip(covariate)
-                .filter(|(_, value)| value.is_nan())
-                .for_each(|(weight, _)| *weight = 0.0);
-        }
+        let weights = usable_weights(response, options);
         let role = |i: usize| match &options.roles {
             _ if weights[i] == 0.0 => Role::Unused,
             Some(roles) if roles[i] == Role::Validation && (refit || options.folds.is_some()) => {
@@ -42,9 +49,9 @@ impl Sampling {
             None => Role::Train,
         };
         let samples = 0..weights.len();
-        let members = |test: &dyn Fn(usize) -> bool| -> Option<Vec<bool>> {
+        let marks = |test: &dyn Fn(usize) -> bool| -> Option<Vec<bool>> {
             Some(samples.clone().map(test).collect::<Vec<_>>())
-                .filter(|members| members.contains(&true))
+                .filter(|marks| marks.contains(&true))
         };
         let folds = options
             .folds
@@ -56,13 +63,10 @@ impl Sampling {
         };
         let division = |trains: &dyn Fn(usize) -> bool, validation: Option<Vec<bool>>| Division {
             weights: samples.clone().map(|i| if trains(i) { weights[i] } else { 0.0 }).collect(),
-            validation: validation.map(|members| {
-                let total = samples.clone().filter(|&i| members[i]).map(|i| weights[i]).sum();
-                (members, total)
-            }),
+            validation,
         };
 
-        let mut divisions = vec![division(&trains, members(&|i| role(i) == Role::Validation))];
+        let mut divisions = vec![division(&trains, marks(&|i| role(i) == Role::Validation))];
         if let Some(folds) = &folds {
             let labels: std::collections::BTreeSet<_> =
                 samples.clone().filter(|&i| trains(i)).map(|i| folds[i]).collect();
@@ -74,7 +78,7 @@ impl Sampling {
             let fold = |label| {
                 division(
                     &|i| trains(i) && folds[i] != label,
-                    members(&|i| trains(i) && folds[i] == label),
+                    marks(&|i| trains(i) && folds[i] == label),
                 )
             };
             divisions.extend(labels.into_iter().map(fold));
@@ -92,7 +96,7 @@ impl Sampling {
                     .into(),
             ));
         }
-        Ok(Self { divisions, test: members(&|i| role(i) == Role::Test) })
+        Ok(Self { divisions, test: marks(&|i| role(i) == Role::Test) })
     }
 }
 
@@ -129,11 +133,8 @@ mod tests {
         let response = Response::binomial((0..1000).map(|i| f64::from(i % 100 == 7)).collect());
         let folds = assign(&Folds::Random { count: 5, seed: 1 }, &response, &|_| true).unwrap();
         for fold in 0..5 {
-            let members: Vec<_> = (0..1000).filter(|&i| folds[i] == Some(fold)).collect();
-            assert_eq!(
-                (members.len(), members.iter().filter(|&&i| i % 100 == 7).count()),
-                (200, 2)
-            );
+            let marks: Vec<_> = (0..1000).filter(|&i| folds[i] == Some(fold)).collect();
+            assert_eq!((marks.len(), marks.iter().filter(|&&i| i % 100 == 7).count()), (200, 2));
         }
     }
 }

@@ -1,11 +1,16 @@
 //! When a path has gone far enough, and which of its steps to choose.
 
-use super::options::Options;
-use super::{Step, StopReason};
-use crate::Accuracy;
+use std::borrow::Borrow;
 
-/// A path is saturated once it explains this share of the deviance.
-const SATURATED: f64 = 0.999;
+use super::options::Options;
+use super::result::{Step, StopReason};
+use crate::family::Accuracy;
+
+/// A path is saturated once it leaves this share of the deviance that the null model leaves.
+const SATURATED: f64 = 0.001;
+
+/// A setting that trails another is dropped once it has not improved for this many steps.
+const PATIENCE_WHEN_TRAILING: usize = 3;
 
 fn deviance(step: &Step) -> f64 {
     step.validation
@@ -15,42 +20,75 @@ fn deviance(step: &Step) -> f64 {
 }
 
 /// The first step with the lowest validation deviance.
-fn best<'s>(steps: impl Iterator<Item = &'s Step>) -> Option<(usize, &'s Step)> {
-    steps.enumerate().min_by(|a, b| deviance(a.1).total_cmp(&deviance(b.1)))
+pub(super) fn best(steps: &[impl Borrow<Step>]) -> Option<usize> {
+    (0..steps.len())
+        .min_by(|&a, &b| deviance(steps[a].borrow()).total_cmp(&deviance(steps[b].borrow())))
 }
 
 /// The step to report: the best or, by the one-standard-error rule, the first that is close to it.
 pub(super) fn choose(steps: &[Step], options: &Options) -> Option<usize> {
-    let (index, best) = best(steps.iter())?;
-    let allowance = best.deviance_error.filter(|_| options.one_standard_error).unwrap_or(0.0);
-    steps.iter().position(|step| deviance(step) <= deviance(best) + allowance).or(Some(index))
+    let index = best(steps)?;
+    let allowance =
+        steps[index].deviance_error.filter(|_| options.one_standard_error).unwrap_or(0.0);
+    steps
+        .iter()
+        .position(|step| deviance(step) <= deviance(&steps[index]) + allowance)
+        .or(Some(index))
 }
 
 /// The lowest validation deviance, by which paths with different settings are compared.
 pub(super) fn lowest_deviance(steps: &[Step]) -> f64 {
-    best(steps.iter()).map_or(f64::INFINITY, |(_, step)| deviance(step))
+    best(steps).map_or(f64::INFINITY, |index| deviance(&steps[index]))
 }
 
-/// Why the path should end at the last of `steps`, if it should. A plain lasso has at most
-/// `lasso_limit` nonzero columns.
-pub(super) fn verdict<'s>(
-    steps: impl Iterator<Item = &'s Step> + Clone,
-    options: &Options,
-    lasso_limit: Option<usize>,
-) -> Option<StopReason> {
-    let (count, last) = (steps.clone().count(), steps.clone().last()?);
-    if options.max_nonzero.is_some_and(|limit| last.nonzero() > limit) {
-        Some(StopReason::MaxNonzero)
-    } else if last.deviance_ratio >= SATURATED
-        || lasso_limit.is_some_and(|limit| last.nonzero() >= limit)
-    {
-        Some(StopReason::Saturation)
-    } else {
+/// How far a path has got.
+pub(super) struct Progress<'s> {
+    /// Its steps so far, of which there is at least one.
+    pub(super) steps: &'s [&'s Step],
+    /// The last one's loss, as a share of the null model's.
+    pub(super) loss_left: f64,
+    /// The most nonzero columns that a solution can have, if there is such a limit.
+    pub(super) most_nonzero: Option<usize>,
+    /// The validation deviance of another setting, if this one is to be dropped for trailing it.
+    pub(super) rival: Option<f64>,
+}
+
+impl Progress<'_> {
+    pub(super) fn is_at_best(&self) -> bool {
+        best(self.steps) == Some(self.steps.len() - 1)
+    }
+
+    /// The steps since the validation deviance last improved, and what it was then.
+    fn since_best(&self) -> Option<(usize, f64)> {
+        let index = best(self.steps).filter(|&index| self.steps[index].validation.is_some())?;
         // Given lambdas may start above lambda_max, where nothing can improve yet.
-        let (index, _) = best(steps.clone())?;
-        let empty = steps.take_while(|step| step.effects.is_empty()).count();
-        (last.validation.is_some() && count > index.max(empty.saturating_sub(1)) + options.patience)
-            .then_some(StopReason::Validation)
+        let empty = self.steps.iter().take_while(|step| step.effects.is_empty()).count();
+        Some((
+            self.steps.len() - 1 - index.max(empty.saturating_sub(1)),
+            deviance(self.steps[index]),
+        ))
+    }
+
+    /// Why the path should end at its last step, if it should.
+    pub(super) fn stop_reason(&self, options: &Options) -> Option<StopReason> {
+        let nonzero = self.steps[self.steps.len() - 1].nonzero();
+        if options.max_nonzero.is_some_and(|limit| nonzero > limit) {
+            Some(StopReason::MaxNonzero)
+        } else if self.loss_left <= SATURATED
+            || self.most_nonzero.is_some_and(|limit| nonzero >= limit)
+        {
+            Some(StopReason::Saturation)
+        } else {
+            self.since_best()
+                .filter(|&(steps, _)| steps >= options.patience)
+                .map(|_| StopReason::Validation)
+        }
+    }
+
+    pub(super) fn is_outdone(&self) -> bool {
+        self.since_best()
+            .zip(self.rival)
+            .is_some_and(|((steps, own), rival)| steps >= PATIENCE_WHEN_TRAILING && own > rival)
     }
 }
 

@@ -2,17 +2,25 @@
 
 use std::ops::Range;
 
-/// A group's place in a list of columns, and the weight of its penalty.
+use super::limits::Limits;
+
+/// A group's place in a list of columns, the weight of its penalty, and its limits if it is one column.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Span {
     start: u32,
     end: u32,
     pub(crate) omega: f64,
+    pub(crate) limits: Limits,
 }
 
 impl Span {
-    pub(crate) fn new(columns: Range<usize>, omega: f64) -> Self {
-        Self { start: columns.start as u32, end: columns.end as u32, omega }
+    pub(crate) fn new(columns: Range<usize>, omega: f64, limits: Limits) -> Self {
+        Self { start: columns.start as u32, end: columns.end as u32, omega, limits }
+    }
+
+    /// The same group, from another place in a list.
+    pub(crate) fn moved_to(self, start: usize) -> Self {
+        Self::new(start..start + self.columns().len(), self.omega, self.limits)
     }
 
     pub(crate) fn columns(&self) -> Range<usize> {
@@ -32,7 +40,7 @@ pub(crate) struct Shape<'s> {
     pub(crate) responses: usize,
 }
 
-/// The coefficients under one norm of the elastic net: a group's, for all responses or for one.
+/// The coefficients under one term of a separable penalty: a group's, for all responses or for one.
 #[derive(Clone, Debug)]
 pub(crate) struct Cell {
     pub(crate) span: Span,
@@ -62,7 +70,14 @@ impl Cell {
         self.indices().map(|i| a[i] * b[i]).sum()
     }
 
-    pub(crate) fn norm(&self, values: &[f64]) -> f64 {
-        self.dot(values, values).sqrt()
+    /// The cell's entries of `all`. Those that are not adjacent are copied into `buffer`.
+    #[inline]
+    pub(crate) fn values<'v>(&self, all: &'v [f64], buffer: &'v mut Vec<f64>) -> &'v [f64] {
+        if self.responses.len() == self.stride {
+            return &all[self.span.entries(self.stride)];
+        }
+        buffer.clear();
+        buffer.extend(self.indices().map(|i| all[i]));
+        buffer
     }
 }

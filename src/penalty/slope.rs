@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::worse;
+use super::weights::worse;
 use crate::linalg::normal_quantile;
 
 /// The weights of SLOPE's penalty, for coefficients from the largest down.
@@ -46,7 +46,7 @@ impl Slope {
         self.weights[rank.min(self.weights.len() - 1)]
     }
 
-    pub(super) fn change(&self, old: &[f64], new: &[f64]) -> f64 {
+    pub(super) fn difference(&self, old: &[f64], new: &[f64]) -> f64 {
         let [old, new] = [old, new].map(|beta| descending(beta.iter().map(|b| b.abs())));
         new.iter()
             .zip(old)
@@ -57,7 +57,12 @@ impl Slope {
 
     /// The distance, in the maximum norm, from `gradient` to the subdifferential. Each cluster's
     /// signed gradients must lie in the convex hull of the permutations of its weights.
-    pub(super) fn violation(&self, lambda: f64, beta: &[f64], gradient: &[f64]) -> f64 {
+    pub(super) fn distance_to_subdifferential(
+        &self,
+        lambda: f64,
+        beta: &[f64],
+        gradient: &[f64],
+    ) -> f64 {
         let (mut rank, mut worst) = (0, 0.0);
         for cluster in clusters(beta) {
             let pulls = descending(cluster.iter().map(|&i| gradient[i] * beta[i].signum()));
@@ -93,7 +98,7 @@ impl Slope {
     }
 
     /// Pools adjacent violators among the sorted, shifted magnitudes.
-    pub(super) fn shrink(&self, strength: f64, values: &mut [f64]) {
+    pub(super) fn prox(&self, strength: f64, values: &mut [f64]) {
         let order = by_magnitude(values, 0..values.len());
         let mut pools: Vec<(f64, usize)> = Vec::new();
         for (rank, &i) in order.iter().enumerate() {
@@ -112,15 +117,21 @@ impl Slope {
         }
     }
 
-    /// The strong rule of Larsson, Bogdan and Wallin keeps the leading levels whose running excess
+    /// The strong rule of Larsson, Bogdan and Wallin keeps the leading correlations whose running excess
     /// over the weights is largest. This is the weight that the next would have had to reach.
-    pub(super) fn entry_level(&self, lambda: f64, levels: impl Iterator<Item = f64>) -> f64 {
+    pub(super) fn strong_threshold(
+        &self,
+        lambda: f64,
+        correlations: impl Iterator<Item = f64>,
+    ) -> f64 {
         let floor = lambda * self.weight(usize::MAX);
         let (mut kept, mut excess) = (0, 0.0);
-        for (rank, level) in
-            descending(levels.filter(|&level| level >= floor)).into_iter().enumerate()
+        for (rank, correlation) in
+            descending(correlations.filter(|&correlation| correlation >= floor))
+                .into_iter()
+                .enumerate()
         {
-            excess += level - lambda * self.weight(rank);
+            excess += correlation - lambda * self.weight(rank);
             if excess >= 0.0 {
                 (kept, excess) = (rank + 1, 0.0);
             }
@@ -128,13 +139,27 @@ impl Slope {
         lambda * self.weight(kept)
     }
 
-    pub(super) fn dual_norm(&self, levels: Vec<f64>) -> f64 {
+    pub(super) fn sorted_dual_norm(&self, correlations: Vec<f64>) -> f64 {
         let (mut pull, mut weight, mut norm) = (0.0, 0.0, 0.0);
-        for (rank, level) in descending(levels.into_iter()).into_iter().enumerate() {
-            (pull, weight) = (pull + level, weight + self.weight(rank));
+        for (rank, correlation) in descending(correlations.into_iter()).into_iter().enumerate() {
+            (pull, weight) = (pull + correlation, weight + self.weight(rank));
             norm = f64::max(norm, pull / weight);
         }
         norm
+    }
+
+    /// Gives `guess` the zeros, signs and ties of `reference`.
+    pub(super) fn give_pattern(reference: &[f64], guess: &mut [f64]) {
+        let original = guess.to_vec();
+        guess.fill(0.0);
+        for cluster in clusters(reference) {
+            let sum: f64 = cluster.iter().map(|&i| original[i] * reference[i].signum()).sum();
+            if sum > 0.0 {
+                cluster
+                    .iter()
+                    .for_each(|&i| guess[i] = (sum / cluster.len() as f64).copysign(reference[i]));
+            }
+        }
     }
 }
 
@@ -142,20 +167,6 @@ impl Slope {
 pub(crate) fn clusters(beta: &[f64]) -> Vec<Vec<usize>> {
     let order = by_magnitude(beta, (0..beta.len()).filter(|&i| beta[i] != 0.0));
     order.chunk_by(|&a, &b| beta[a].abs() == beta[b].abs()).map(<[usize]>::to_vec).collect()
-}
-
-/// Gives `guess` the zeros, signs and ties of `reference`.
-pub(super) fn conform(reference: &[f64], guess: &mut [f64]) {
-    let original = guess.to_vec();
-    guess.fill(0.0);
-    for cluster in clusters(reference) {
-        let sum: f64 = cluster.iter().map(|&i| original[i] * reference[i].signum()).sum();
-        if sum > 0.0 {
-            cluster
-                .iter()
-                .for_each(|&i| guess[i] = (sum / cluster.len() as f64).copysign(reference[i]));
-        }
-    }
 }
 
 fn by_magnitude(values: &[f64], indices: impl Iterator<Item = usize>) -> Vec<usize> {
@@ -209,26 +220,26 @@ mod tests {
             let objective = |x: &[f64]| {
                 let distance: f64 =
                     x.iter().zip(&start).map(|(x, start)| (x - start).powi(2)).sum();
-                distance / 2.0 + 0.8 * penalty.change(&vec![0.0; size], x)
+                distance / 2.0 + 0.8 * penalty.difference(&vec![0.0; size], x)
             };
             let mut x = start.clone();
-            penalty.shrink(0.8, &mut x);
+            penalty.prox(0.8, &mut x);
             for _ in 0..50 {
                 let nearby: Vec<f64> =
                     x.iter().map(|x| x + rng.random_range(-1e-3..1e-3)).collect();
                 assert!(objective(&x) < objective(&nearby));
             }
             let gradient: Vec<f64> = start.iter().zip(&x).map(|(start, x)| start - x).collect();
-            assert!(penalty.violation(0.8, &x, &gradient) < 1e-14);
+            assert!(penalty.distance_to_subdifferential(0.8, &x, &gradient) < 1e-14);
         }
     }
 
     #[test]
     fn a_cluster_that_should_split_and_zeros_that_should_enter_are_violations() {
         let penalty = slope(&[3.0, 1.0]);
-        assert_eq!(penalty.violation(1.0, &[1.0, -1.0], &[2.5, -1.5]), 0.0);
-        assert_eq!(penalty.violation(1.0, &[1.0, -1.0], &[3.5, -0.5]), 0.5);
-        assert_eq!(penalty.violation(1.0, &[1.0, 1.0], &[1.5, 1.5]), 0.5);
-        assert_eq!(penalty.violation(1.0, &[0.0, 0.0], &[2.5, -2.5]), 0.5);
+        assert_eq!(penalty.distance_to_subdifferential(1.0, &[1.0, -1.0], &[2.5, -1.5]), 0.0);
+        assert_eq!(penalty.distance_to_subdifferential(1.0, &[1.0, -1.0], &[3.5, -0.5]), 0.5);
+        assert_eq!(penalty.distance_to_subdifferential(1.0, &[1.0, 1.0], &[1.5, 1.5]), 0.5);
+        assert_eq!(penalty.distance_to_subdifferential(1.0, &[0.0, 0.0], &[2.5, -2.5]), 0.5);
     }
 }

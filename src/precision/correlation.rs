@@ -5,9 +5,10 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::symmetric::Symmetric;
+use crate::column::Column;
 use crate::error::{Error, Result};
 use crate::linalg::add_gram;
-use crate::matrix::{Column, Matrix};
+use crate::matrix::Matrix;
 
 /// The samples that are expanded to doubles at a time.
 pub(super) const TILE: usize = 256;

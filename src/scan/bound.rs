@@ -2,13 +2,19 @@
 //!
 //! A missing call first stands for a fraction near its column's mean, which costs nothing extra. The
 //! bound covers the difference. Only where that is what keeps a group from being cleared are its
-//! missing calls tallied apart.
+//! missing calls multiplied apart.
 
-use super::products::{Term, imputed_products, missing_products};
 use super::query::{Candidate, Findings, Query, StepSet};
-use super::sketch::{Layer, Sketch};
+use super::sketch::Sketch;
+use crate::column::{ByteVectors, Scaled, Scaling, Status};
+use crate::engine::HeldGroup;
 use crate::kernel::{Kernel, LIMBS};
-use crate::matrix::{Groups, HeldGroup, Scaling, Status};
+use crate::matrix::Groups;
+use crate::penalty::{Limits, Span, worse};
+
+/// Missing calls are multiplied apart once their stand-ins add this many times as much to a bound as
+/// the sketch's own error does.
+const STAND_IN_DOMINANCE: f64 = 2.0;
 
 /// Continues a value for each step of a batch a few steps further, along a straight line.
 pub(crate) fn look_ahead(path: &[f64]) -> f64 {
@@ -16,19 +22,19 @@ pub(crate) fn look_ahead(path: &[f64]) -> f64 {
     2.0 * path[path.len() - 1] - path[path.len().saturating_sub(1 + STEPS)]
 }
 
-/// A way to multiply columns by the vectors of a layer, over a number of samples.
-type Products = fn(Kernel, &[&Term], &Layer, usize) -> Vec<[f64; LIMBS]>;
+/// A way to multiply columns by the vectors of a layer.
+type Multiplication = fn(&ByteVectors, Kernel, &[Scaled]) -> Vec<[f64; LIMBS]>;
 
-/// One group on its way through the layers.
+/// One group that is not yet cleared, on its way through the layers.
 #[derive(Clone, Copy)]
 struct Open<'s> {
     group: &'s HeldGroup<'s>,
-    terms: &'s [Term<'s>],
-    omega: f64,
+    columns: &'s [Scaled<'s>],
+    span: Span,
     spread: f64,
-    /// A bound on the norm of what the stand-ins for missing calls get wrong, until that is mended.
-    doubt: f64,
-    is_mended: bool,
+    /// A bound on the norm of what the stand-ins for missing calls get wrong, until that is corrected.
+    stand_in_error: f64,
+    is_corrected: bool,
     /// The steps that the scan must answer for.
     uncovered: StepSet,
     /// Where its estimates start.
@@ -46,18 +52,19 @@ struct Norms {
 pub(super) struct Bounder<'s> {
     kernel: Kernel,
     query: &'s Query,
-    samples: usize,
+    /// Whether the matrix stays resident, so that borrowing from it is free.
+    resident: bool,
     /// The gradient of the sketched residuals: by column, then response, then step.
     estimates: Vec<f64>,
     /// What is known after each layer.
     norms: Vec<Norms>,
-    /// For each cell of a group and each step, a bound on its level.
+    /// For each cell of a group and each step, a bound on its correlation.
     bounds: Vec<f64>,
     pub(super) findings: Findings,
 }
 
 impl<'s> Bounder<'s> {
-    pub(super) fn new(kernel: Kernel, query: &'s Query, samples: usize) -> Self {
+    pub(super) fn new(kernel: Kernel, query: &'s Query, resident: bool) -> Self {
         let depth = query.sketches.iter().map(|sketch| sketch.layers.len()).max().unwrap_or(0);
         let residuals = by_cell(query, |sketch| &sketch.norms);
         let after = |layer: usize| {
@@ -68,7 +75,7 @@ impl<'s> Bounder<'s> {
         Self {
             kernel,
             query,
-            samples,
+            resident,
             estimates: Vec::new(),
             norms: (0..depth).map(after).collect(),
             bounds: Vec::new(),
@@ -85,27 +92,28 @@ impl<'s> Bounder<'s> {
         self.query.sketches.len() * self.steps()
     }
 
-    /// `terms` has an entry for each column of `held`.
-    pub(super) fn run(&mut self, held: &[HeldGroup], terms: &[Term], groups: &Groups) {
-        let mut open = self.open(held, terms, groups);
+    /// `columns` has an entry for each column of `held`.
+    pub(super) fn run(&mut self, held: &[&HeldGroup], columns: &[Scaled], groups: &Groups) {
+        let mut open = self.open(held, columns, groups);
         for layer in 0..self.norms.len() {
             let last = layer + 1 == self.norms.len();
-            self.add(&open, layer, imputed_products);
-            let mended: Vec<_> = open.iter().copied().filter(|group| group.is_mended).collect();
-            self.add(&mended, layer, missing_products);
+            self.add(&open, layer, ByteVectors::products);
+            let corrected: Vec<_> =
+                open.iter().copied().filter(|group| group.is_corrected).collect();
+            self.add(&corrected, layer, ByteVectors::corrections);
             self.retire(&mut open, layer, false);
 
             let Norms { errors, sizes } = &self.norms[layer];
             let [error, size] = [errors, sizes].map(|norms| norms[norms.len() - 1]);
-            let mut doubtful = Vec::new();
-            for group in open.iter_mut().filter(|group| group.doubt > 0.0) {
-                if last || group.doubt * size > 2.0 * group.spread * error {
-                    (group.doubt, group.is_mended) = (0.0, true);
-                    doubtful.push(*group);
+            let mut to_correct = Vec::new();
+            for group in open.iter_mut().filter(|group| group.stand_in_error > 0.0) {
+                if last || group.stand_in_error * size > STAND_IN_DOMINANCE * group.spread * error {
+                    (group.stand_in_error, group.is_corrected) = (0.0, true);
+                    to_correct.push(*group);
                 }
             }
-            (0..=layer).for_each(|layer| self.add(&doubtful, layer, missing_products));
-            if last || !doubtful.is_empty() {
+            (0..=layer).for_each(|layer| self.add(&to_correct, layer, ByteVectors::corrections));
+            if last || !to_correct.is_empty() {
                 self.retire(&mut open, layer, last);
             }
             if open.is_empty() {
@@ -117,39 +125,47 @@ impl<'s> Bounder<'s> {
     /// The groups that the scan must rank, with estimates of zero.
     fn open<'g>(
         &mut self,
-        held: &'g [HeldGroup],
-        mut terms: &'g [Term],
+        held: &[&'g HeldGroup],
+        mut columns: &'g [Scaled],
         groups: &Groups,
     ) -> Vec<Open<'g>> {
-        terms.iter().for_each(|term| self.findings.note_status(term.scaling.status));
+        columns.iter().for_each(|column| self.findings.note_status(column.scaling.status));
         let mut covered = &self.query.covered
             [self.query.covered.partition_point(|&(id, _)| (id as usize) < held[0].id)..];
         let (mut open, mut offset) = (Vec::with_capacity(held.len()), 0);
-        for group in held {
-            let terms = terms.split_off(..group.columns.len()).expect("a term for each column");
-            let scalings = || terms.iter().map(|term| &term.scaling);
+        for &group in held {
+            let columns =
+                columns.split_off(..group.columns.len()).expect("a scaling for each column");
+            let scalings = || columns.iter().map(|column| column.scaling);
             let mut uncovered = StepSet::MAX >> (StepSet::BITS as usize - self.steps());
             if let Some(&(_, steps)) = covered.first().filter(|&&(id, _)| id as usize == group.id) {
                 uncovered &= !steps;
                 covered = &covered[1..];
             }
             let omega = groups.omega(group.id, scalings());
-            // An unpenalized group is always a member, and so always covered.
+            // An unpenalized group is always active, and so always covered.
             if omega > 0.0 && scalings().any(|scaling| scaling.status == Status::Usable) {
                 let spread = Scaling::joint_spread(scalings());
-                let inexact = terms.iter().filter(|term| term.inexact().is_some());
-                let doubt = inexact.map(|term| term.scaling.squared_doubt()).sum::<f64>().sqrt();
+                let stand_in_error = columns
+                    .iter()
+                    .map(|column| column.squared_stand_in_error())
+                    .sum::<f64>()
+                    .sqrt();
+                let limits = Limits::scaled(
+                    groups.limits(groups.first_column(group.id)),
+                    columns[0].scaling.factor,
+                );
                 open.push(Open {
                     group,
-                    terms,
-                    omega,
+                    columns,
+                    span: Span::new(0..columns.len(), omega, limits),
                     spread,
-                    doubt,
-                    is_mended: false,
+                    stand_in_error,
+                    is_corrected: false,
                     uncovered,
                     offset,
                 });
-                offset += terms.len() * self.stride();
+                offset += columns.len() * self.stride();
             }
         }
         self.findings.ranked += open.len();
@@ -158,24 +174,24 @@ impl<'s> Bounder<'s> {
         open
     }
 
-    /// Adds the `products` of some groups with one layer to their estimates.
-    fn add(&mut self, open: &[Open], layer: usize, products: Products) {
+    /// Adds the products of some groups with one layer to their estimates.
+    fn add(&mut self, open: &[Open], layer: usize, multiply: Multiplication) {
         let (steps, stride) = (self.steps(), self.stride());
-        let (mut terms, mut offsets) =
+        let (mut columns, mut offsets) =
             (Vec::with_capacity(open.len()), Vec::with_capacity(open.len()));
         for group in open {
-            for (column, term) in group.terms.iter().enumerate() {
-                if term.scaling.status == Status::Usable {
-                    terms.push(term);
-                    offsets.push(group.offset + column * stride);
+            for (index, column) in group.columns.iter().enumerate() {
+                if column.scaling.status == Status::Usable {
+                    columns.push(*column);
+                    offsets.push(group.offset + index * stride);
                 }
             }
         }
         for (response, sketch) in self.query.sketches.iter().enumerate() {
-            let Some(layer) = sketch.layers.get(layer).filter(|_| !terms.is_empty()) else {
+            let Some(layer) = sketch.layers.get(layer).filter(|_| !columns.is_empty()) else {
                 continue;
             };
-            let products = products(self.kernel, &terms, layer, self.samples);
+            let products = multiply(&layer.vectors, self.kernel, &columns);
             self.kernel.vectorize(
                 #[inline(always)]
                 || {
@@ -213,10 +229,18 @@ impl<'s> Bounder<'s> {
     #[inline(always)]
     fn bound(&mut self, group: &Open, layer: usize) {
         let Norms { errors, sizes } = &self.norms[layer];
-        let estimates = &self.estimates[group.offset..][..group.terms.len() * self.stride()];
+        let estimates = &self.estimates[group.offset..][..group.columns.len() * self.stride()];
         self.bounds.clear();
+        if self.query.norm.mix > 0.0 {
+            return self.bound_sparse_group(group, layer);
+        }
         if estimates.len() == errors.len() {
             self.bounds.extend_from_slice(estimates);
+            if group.span.limits.any() {
+                self.bounds
+                    .iter_mut()
+                    .for_each(|estimate| *estimate = group.span.limits.free_part(0.0, *estimate));
+            }
         } else {
             self.bounds.resize(errors.len(), 0.0);
             for estimates in estimates.chunks(errors.len()) {
@@ -227,9 +251,36 @@ impl<'s> Bounder<'s> {
             }
             self.bounds.iter_mut().for_each(|sum| *sum = sum.sqrt());
         }
-        let (spread, doubt, inverse) = (group.spread, group.doubt, group.omega.recip());
+        let (spread, stand_in_error, inverse) =
+            (group.spread, group.stand_in_error, group.span.omega.recip());
         for ((bound, error), size) in self.bounds.iter_mut().zip(errors).zip(sizes) {
-            *bound = (bound.abs() + spread * error + doubt * size) * inverse;
+            *bound = (bound.abs() + spread * error + stand_in_error * size) * inverse;
+        }
+    }
+
+    /// For the sparse group lasso. What it gives passes the safe threshold by the group's violation
+    /// over omega, which is all that is asked of a bound on the correlation.
+    fn bound_sparse_group(&mut self, group: &Open, layer: usize) {
+        let (Norms { errors, sizes }, stride) = (&self.norms[layer], self.stride());
+        let single = |cell: usize| {
+            self.query.norm.mix * self.query.steps[cell % self.query.steps.len()].safe
+        };
+        self.bounds.resize(errors.len(), 0.0);
+        for (column, estimates) in
+            group.columns.iter().zip(self.estimates[group.offset..].chunks(stride))
+        {
+            let spread = f64::from(column.scaling.spread);
+            let stand_in_error =
+                if group.is_corrected { 0.0 } else { column.squared_stand_in_error().sqrt() };
+            for (cell, &estimate) in (0..errors.len()).cycle().zip(estimates) {
+                let gradient = group.span.limits.free_part(0.0, estimate).abs()
+                    + spread * errors[cell]
+                    + stand_in_error * sizes[cell];
+                self.bounds[cell] += worse(gradient - single(cell), 0.0).powi(2);
+            }
+        }
+        for (cell, bound) in self.bounds.iter_mut().enumerate() {
+            *bound = single(cell) + bound.sqrt() / group.span.omega;
         }
     }
 
@@ -237,62 +288,57 @@ impl<'s> Bounder<'s> {
     #[inline(always)]
     fn settle(&mut self, group: &Open, layer: usize, last: bool) -> bool {
         self.bound(group, layer);
-        let mut suspect_from = Candidate::CLEARED;
+        let mut violates_from = Candidate::CLEARED;
         for bounds in self.bounds.chunks(self.query.steps.len()) {
             let clear = bounds
                 .iter()
                 .zip(&self.query.steps)
-                .fold(true, |clear, (bound, levels)| clear & (*bound <= levels.safe));
+                .fold(true, |clear, (bound, thresholds)| clear & (*bound <= thresholds.safe));
             if clear {
                 continue;
             }
-            for (step, (&bound, &levels)) in bounds.iter().zip(&self.query.steps).enumerate().rev()
+            for (step, (&bound, &thresholds)) in
+                bounds.iter().zip(&self.query.steps).enumerate().rev()
             {
-                if bound <= levels.safe || group.uncovered >> step & 1 == 0 {
+                if bound <= thresholds.safe || group.uncovered >> step & 1 == 0 {
                     continue;
                 }
                 if !last {
                     return false;
                 }
-                self.findings.note_uncleared(step, levels, bound, group.omega);
-                if bound > levels.entry {
-                    suspect_from = suspect_from.min(step as u8);
+                self.findings.note_uncleared(step, thresholds, bound, group.span.omega);
+                if bound > thresholds.entry {
+                    violates_from = violates_from.min(step as u8);
                 }
             }
         }
-        self.findings.sensitivity = self.findings.sensitivity.max(group.spread / group.omega);
-        let bytes = u32::try_from(group.group.bytes()).unwrap_or(u32::MAX);
+        self.findings.sensitivity = self.findings.sensitivity.max(group.spread / group.span.omega);
+        let bytes = u32::try_from(group.group.bytes(self.resident)).unwrap_or(u32::MAX);
         self.findings.candidates.push(Candidate {
             group: group.group.id as u32,
-            level: self.heading(group) as f32,
+            correlation: (self.heading(group) / self.query.unit) as f32,
             bytes,
-            suspect_from,
+            violates_from,
         });
         true
     }
 
-    /// The level that a group would reach a few steps after the batch.
+    /// The correlation that a group would reach a few steps after the batch.
     fn heading(&self, group: &Open) -> f64 {
-        let (steps, responses) = (self.steps(), self.query.sketches.len());
-        let estimates = &self.estimates[group.offset..][..group.terms.len() * self.stride()];
-
-        let squares = (0..responses).map(|response| {
-            estimates
-                .chunks(steps)
-                .skip(response)
-                .step_by(responses)
-                .map(|path| look_ahead(path).powi(2))
-                .sum::<f64>()
-        });
-        if self.query.ungrouped { squares.fold(0.0, f64::max) } else { squares.sum() }.sqrt()
-            / group.omega
+        let estimates = &self.estimates[group.offset..][..group.columns.len() * self.stride()];
+        if estimates.len() == self.steps() {
+            return self.query.norm.of(group.span, &[look_ahead(estimates)]);
+        }
+        self.query
+            .norm
+            .of(group.span, &estimates.chunks(self.steps()).map(look_ahead).collect::<Vec<_>>())
     }
 }
 
 /// For each cell of a group and each step, the joint norm over the cell's responses.
 fn by_cell<'q>(query: &'q Query, norms: impl Fn(&'q Sketch) -> &'q [f64]) -> Vec<f64> {
     let each: Vec<_> = query.sketches.iter().map(norms).collect();
-    if query.ungrouped || each.len() == 1 {
+    if query.norm.ungrouped || each.len() == 1 {
         return each.concat();
     }
     (0..query.steps.len())

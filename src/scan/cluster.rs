@@ -10,10 +10,13 @@ use std::sync::atomic::AtomicBool;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::{Findings, LocalScanner, Reading, Request, Scanner, Traffic};
+use super::local::{LocalScanner, Reading};
+use super::query::{Findings, ScanRequest};
+use super::scanner::{Scanner, Traffic};
+use crate::engine::{HeldGroup, Subset, WorkingSet};
+use crate::error::{Error, Result};
 use crate::kernel::Kernel;
-use crate::matrix::{Groups, HeldGroup, Matrix};
-use crate::{Error, Result};
+use crate::matrix::{Groups, Matrix};
 
 /// The two collective operations that the ranks need.
 pub(crate) trait Network: Sync {
@@ -31,13 +34,13 @@ pub(crate) trait Network: Sync {
 /// What rank 0 asks for. The parameters let it send borrowed data that the others receive as owned.
 #[derive(Serialize, Deserialize)]
 enum Order<G, R> {
-    Prepare { groups: G, reading: Reading, shape: (usize, usize) },
+    Prepare { groups: G, subset: Option<Subset>, reading: Reading, shape: (usize, usize) },
     Scan(R),
     Load(Vec<usize>),
     Finish,
 }
 
-type Sent<'s> = Order<&'s Groups, &'s [Request]>;
+type Sent<'s> = Order<&'s Groups, &'s [ScanRequest]>;
 
 #[derive(Serialize, Deserialize)]
 enum Answer<T> {
@@ -75,7 +78,7 @@ impl<'a, 's> Coordinator<'a, 's> {
         reading: Reading,
         network: &'s dyn Network,
     ) -> Result<Self> {
-        let (matrix, groups) = local.source();
+        let (matrix, groups, subset) = local.source();
         let largest = (0..groups.len()).map(|group| local.group_bytes(group)).max().unwrap_or(0);
         let mut coordinator = Self {
             local: local.assign(share(groups, 0, network.size()), reading),
@@ -83,7 +86,12 @@ impl<'a, 's> Coordinator<'a, 's> {
             load_groups: (reading.buffers / (3 * largest.max(1))).max(1),
             traffic: Traffic { read: vec![0; network.size()], exchanged: 0 },
         };
-        let prepare = Order::Prepare { groups, reading, shape: (matrix.rows(), matrix.columns()) };
+        let prepare = Order::Prepare {
+            groups,
+            subset: subset.cloned(),
+            reading,
+            shape: (matrix.rows(), matrix.columns()),
+        };
         coordinator.exchange(&prepare, |_| Ok(()))?;
         Ok(coordinator)
     }
@@ -121,8 +129,9 @@ impl<'a, 's> Coordinator<'a, 's> {
 }
 
 impl<'a> Scanner<'a> for Coordinator<'a, '_> {
-    fn scan(&mut self, requests: &[Request]) -> Result<Vec<Findings>> {
-        let mut ranks = self.exchange(&Order::Scan(requests), |local| local.scan(requests))?;
+    fn scan(&mut self, requests: &[ScanRequest], held: &WorkingSet) -> Result<Vec<Findings>> {
+        let mut ranks =
+            self.exchange(&Order::Scan(requests), |local| local.scan(requests, held))?;
         let mut totals = ranks.remove(0);
         for (index, query) in requests.iter().flat_map(|request| &request.queries).enumerate() {
             ranks.iter_mut().for_each(|parts| {
@@ -163,12 +172,12 @@ pub(crate) fn serve(
     interrupt: &AtomicBool,
 ) {
     let receive = || {
-        decode::<Order<Groups, Vec<Request>>>(&network.broadcast(Vec::new()))
+        decode::<Order<Groups, Vec<ScanRequest>>>(&network.broadcast(Vec::new()))
             .unwrap_or(Order::Finish)
     };
-    let Order::Prepare { groups, reading, shape } = receive() else { return };
+    let Order::Prepare { groups, subset, reading, shape } = receive() else { return };
     let prepare = |(matrix, kernel): (_, _)| {
-        let scanner = LocalScanner::new(matrix, &groups, kernel, interrupt);
+        let scanner = LocalScanner::new(matrix, &groups, subset.as_ref(), kernel, interrupt);
         let (rows, columns) = (scanner.source().0.rows(), scanner.source().0.columns());
         if (rows, columns) != shape {
             return Err(format!(
@@ -189,7 +198,9 @@ pub(crate) fn serve(
     network.gather(answer(Ok(()), &scanner));
     loop {
         network.gather(match receive() {
-            Order::Scan(requests) => answer(scanner.scan(&requests), &scanner),
+            Order::Scan(requests) => {
+                answer(scanner.scan(&requests, &WorkingSet::default()), &scanner)
+            }
             Order::Load(ids) => answer(scanner.load(scanner.own(&ids)), &scanner),
             Order::Prepare { .. } | Order::Finish => return,
         });

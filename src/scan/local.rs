@@ -8,11 +8,30 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::bound::Bounder;
-use super::products::Term;
-use super::{Findings, Request, Scanner, Traffic};
+use super::query::{Findings, ScanRequest};
+use super::scanner::{Scanner, Traffic};
+use crate::column::{Column, Scaled, Status};
+use crate::engine::{HeldGroup, Subset, WorkingSet};
+use crate::error::{Error, Result};
 use crate::kernel::Kernel;
-use crate::matrix::{Column, Groups, HeldGroup, Matrix, Status, Storage};
-use crate::{Error, Result};
+use crate::matrix::{Groups, Matrix, Storage};
+
+/// The least memory that is worth a reader of its own.
+const LEAST_BATCH_BYTES: usize = 1 << 18;
+
+/// A batch of this size is still in cache when it is worked on. One of very long columns may grow to the second.
+const BATCH_BYTES: usize = 4 << 20;
+const LARGEST_BATCH_BYTES: usize = 32 << 20;
+
+/// Each thread gets at least this many batches, so that they share out evenly.
+const BATCHES_FOR_A_THREAD: usize = 8;
+
+/// The most threads that read ahead from a network file system.
+const MAX_READERS: usize = 16;
+
+/// Freed memory goes back to the system this many times in a load, with at least so many batches between.
+const TRIMS: usize = 8;
+const BATCHES_BETWEEN_TRIMS: usize = 4;
 
 /// The columns that go through all layers together, while their bytes are in cache.
 const CACHED_COLUMNS: usize = 48;
@@ -32,6 +51,7 @@ pub(crate) struct Reading {
 pub(crate) struct LocalScanner<'a, 's> {
     matrix: &'a dyn Matrix,
     groups: &'s Groups,
+    subset: Option<&'s Subset>,
     kernel: Kernel,
     interrupt: &'s AtomicBool,
     resident: bool,
@@ -55,12 +75,14 @@ impl<'a, 's> LocalScanner<'a, 's> {
     pub(crate) fn new(
         matrix: &'a dyn Matrix,
         groups: &'s Groups,
+        subset: Option<&'s Subset>,
         kernel: Kernel,
         interrupt: &'s AtomicBool,
     ) -> Self {
         Self {
             matrix,
             groups,
+            subset,
             kernel,
             interrupt,
             resident: false,
@@ -77,7 +99,7 @@ impl<'a, 's> LocalScanner<'a, 's> {
         let copies = if self.matrix.storage() == Storage::Remote { 3 } else { 1 };
         let overhead = if reading.resident { 0 } else { self.matrix.read_overhead() };
         let column = if range.is_empty() { 0 } else { self.group_bytes(range.start) };
-        let least = overhead + copies * column.max(1 << 18);
+        let least = overhead + copies * column.max(LEAST_BATCH_BYTES);
         self.resident = reading.resident;
         self.workers = if reading.resident { usize::MAX } else { reading.buffers / least }
             .clamp(1, rayon::current_num_threads());
@@ -87,9 +109,11 @@ impl<'a, 's> LocalScanner<'a, 's> {
             (reading.buffers / self.workers).saturating_sub(overhead) / copies
         };
         // Enough batches to share out evenly, each with enough columns to share the sketch's traffic.
-        let even = range.len().saturating_mul(column) / (8 * self.workers);
-        self.batch_bytes =
-            (4 << 20).min(even).max(CACHED_COLUMNS.saturating_mul(column).min(32 << 20)).min(room);
+        let even = range.len().saturating_mul(column) / (BATCHES_FOR_A_THREAD * self.workers);
+        self.batch_bytes = BATCH_BYTES
+            .min(even)
+            .max(CACHED_COLUMNS.saturating_mul(column).min(LARGEST_BATCH_BYTES))
+            .min(room);
         self.batches = self.divide(range.len(), |place| range.start + place, room);
         self.batches
             .iter_mut()
@@ -97,8 +121,8 @@ impl<'a, 's> LocalScanner<'a, 's> {
         self
     }
 
-    pub(super) fn source(&self) -> (&'a dyn Matrix, &'s Groups) {
-        (self.matrix, self.groups)
+    pub(super) fn source(&self) -> (&'a dyn Matrix, &'s Groups, Option<&'s Subset>) {
+        (self.matrix, self.groups, self.subset)
     }
 
     /// Those of the ascending `ids` that are in this scanner's range.
@@ -145,7 +169,7 @@ impl<'a, 's> LocalScanner<'a, 's> {
             ids.clone().flat_map(|id| self.groups.columns(id)).zip(0..).collect();
         wanted.sort_unstable();
         let columns: Vec<_> = wanted.iter().map(|&(column, _)| column).collect();
-        let read = self.matrix.read(&columns)?;
+        let read = if columns.is_empty() { Vec::new() } else { self.matrix.read(&columns)? };
         if read.len() != columns.len() {
             return Err(Error::Data(format!(
                 "the matrix gave {} columns when asked for {}",
@@ -159,7 +183,7 @@ impl<'a, 's> LocalScanner<'a, 's> {
         let mut placed: Vec<(usize, Column)> = wanted
             .iter()
             .map(|&(_, place)| place)
-            .zip(read.into_iter().map(|column| column.for_kernels(self.matrix.rows())))
+            .zip(read.into_iter().map(|column| self.prepare(column)))
             .collect();
         placed.sort_unstable_by_key(|&(place, _)| place);
         let mut read = placed.into_iter().map(|(_, column)| column);
@@ -170,18 +194,28 @@ impl<'a, 's> LocalScanner<'a, 's> {
         Ok(Batch { groups: groups.collect(), columns })
     }
 
+    /// A column of the samples that are in some fit, in its cheapest form.
+    fn prepare(&self, column: Column<'a>) -> Column<'a> {
+        match self.subset {
+            Some(subset) => {
+                subset.column(self.kernel, &column).narrowed(self.kernel, subset.rows().len())
+            }
+            None => column.narrowed(self.kernel, self.matrix.rows()),
+        }
+    }
+
     fn release(&self, columns: &[usize]) {
-        if !self.resident {
+        if !self.resident && !columns.is_empty() {
             self.matrix.release(columns);
         }
     }
 
-    /// Reads `count` batches and gives each to `work`, on as many threads as the memory allows.
+    /// Reads `count` batches and gives each to `work` with its number, on as many threads as the memory allows.
     fn stream(
         &self,
         count: usize,
         read: impl Fn(usize) -> Result<Batch<'a>> + Sync,
-        work: impl Fn(Vec<HeldGroup<'a>>) -> Result<()> + Sync,
+        work: impl Fn(usize, Vec<HeldGroup<'a>>) -> Result<()> + Sync,
     ) -> Result<()> {
         let mut order: Vec<_> = (0..count).collect();
         if self.backwards {
@@ -190,13 +224,13 @@ impl<'a, 's> LocalScanner<'a, 's> {
         let (next, failed) = (AtomicUsize::new(0), AtomicBool::new(false));
         let read_next = || {
             let batch = order.get(next.fetch_add(1, Relaxed)).filter(|_| !failed.load(Relaxed));
-            batch.copied().map(&read)
+            batch.map(|&number| Ok((number, read(number)?)))
         };
-        let drain = |source: &(dyn Fn() -> Option<Result<Batch<'a>>> + Sync)| {
+        let drain = |source: &(dyn Fn() -> Option<Result<(usize, Batch<'a>)>> + Sync)| {
             let worker = |_| {
                 std::iter::from_fn(source).try_for_each(|batch| {
-                    let Batch { groups, columns } = batch?;
-                    work(groups).inspect(|()| self.release(&columns))
+                    let (number, Batch { groups, columns }) = batch?;
+                    work(number, groups).inspect(|()| self.release(&columns))
                 })
             };
             let outcomes = (0..self.workers).into_par_iter().with_max_len(1).map(worker);
@@ -207,7 +241,7 @@ impl<'a, 's> LocalScanner<'a, 's> {
         }
         std::thread::scope(|scope| {
             let (sender, receiver) = crossbeam_channel::bounded(self.workers);
-            for sender in std::iter::repeat_n(sender, self.workers.min(16)) {
+            for sender in std::iter::repeat_n(sender, self.workers.min(MAX_READERS)) {
                 scope.spawn(move || {
                     std::iter::from_fn(read_next).try_for_each(|batch| sender.send(batch)).is_ok()
                 });
@@ -216,40 +250,45 @@ impl<'a, 's> LocalScanner<'a, 's> {
         })
     }
 
-    fn examine(&self, held: &[HeldGroup], requests: &[Request]) -> Result<Vec<Findings>> {
-        let bounder = |query| Bounder::new(self.kernel, query, self.matrix.rows());
+    fn examine(
+        &self,
+        mut groups: &[&HeldGroup],
+        requests: &[ScanRequest],
+    ) -> Result<Vec<Findings>> {
+        let bounder = |query| Bounder::new(self.kernel, query, self.resident);
         let mut bounders: Vec<Vec<_>> =
             requests.iter().map(|request| request.queries.iter().map(bounder).collect()).collect();
-        let mut width = 0;
-        let same_run = |group: &HeldGroup, _: &HeldGroup| {
-            width = if width + group.columns.len() >= CACHED_COLUMNS {
-                0
-            } else {
-                width + group.columns.len()
-            };
-            width > 0
-        };
-        for run in held.chunk_by(same_run) {
+        while !groups.is_empty() {
+            let mut width = 0;
+            let count = groups.iter().take_while(|group| {
+                width += group.columns.len();
+                width <= CACHED_COLUMNS
+            });
+            let run;
+            (run, groups) = groups.split_at(count.count().max(1));
+            let columns =
+                || run.iter().flat_map(|group| self.groups.columns(group.id).zip(&group.columns));
             for (request, bounders) in requests.iter().zip(&mut bounders) {
-                let columns = run.iter().flat_map(|group| &group.columns);
-                let term = |column| Term {
-                    column,
-                    scaling: request.population.scale(self.kernel, column),
-                };
-                let terms: Vec<_> = columns.map(term).collect();
-                if let Some(place) =
-                    terms.iter().position(|term| term.scaling.status == Status::Infinite)
+                let scalings: Vec<_> = columns()
+                    .map(|(index, column)| {
+                        self.groups.scale(self.kernel, &request.training, index, column)
+                    })
+                    .collect();
+                if let Some(((index, _), _)) =
+                    columns().zip(&scalings).find(|(_, scaling)| scaling.status == Status::Infinite)
                 {
-                    let column = run
-                        .iter()
-                        .flat_map(|group| self.groups.columns(group.id))
-                        .nth(place)
-                        .unwrap_or_default();
                     return Err(Error::Data(format!(
-                        "column {column} of the matrix (counting from 0) has an infinite value; mend it or leave it out"
+                        "column {index} of the matrix (counting from 0) has an infinite value; mend it or leave it out"
                     )));
                 }
-                bounders.iter_mut().for_each(|bounder| bounder.run(run, &terms, self.groups));
+                let scaled: Vec<_> = columns()
+                    .zip(&scalings)
+                    .map(|((_, column), scaling)| Scaled { column, scaling })
+                    .collect();
+                bounders.iter_mut().for_each(|bounder| bounder.run(run, &scaled, self.groups));
+            }
+            if self.interrupt.load(Relaxed) {
+                return Err(Error::Interrupted);
             }
         }
         Ok(bounders.into_iter().flatten().map(|bounder| bounder.findings).collect())
@@ -257,15 +296,19 @@ impl<'a, 's> LocalScanner<'a, 's> {
 }
 
 impl<'a> Scanner<'a> for LocalScanner<'a, '_> {
-    fn scan(&mut self, requests: &[Request]) -> Result<Vec<Findings>> {
+    fn scan(&mut self, requests: &[ScanRequest], held: &WorkingSet) -> Result<Vec<Findings>> {
         let queries: Vec<_> = requests.iter().flat_map(|request| &request.queries).collect();
         let totals: Vec<_> = queries.iter().map(|query| Mutex::new(Findings::new(query))).collect();
         self.stream(
             self.batches.len(),
-            |batch| self.read(self.batches[batch].clone()),
-            |held| {
+            |batch| self.read(held.lacking(self.batches[batch].clone()).into_iter()),
+            |batch, read| {
+                let mut groups: Vec<&HeldGroup> =
+                    held.within(self.batches[batch].clone()).iter().map(|group| &**group).collect();
+                groups.extend(&read);
+                groups.sort_by_key(|group| group.id);
                 for ((total, part), query) in
-                    totals.iter().zip(self.examine(&held, requests)?).zip(&queries)
+                    totals.iter().zip(self.examine(&groups, requests)?).zip(&queries)
                 {
                     total.lock().expect("no merge panics").merge(part, query.shortlist);
                 }
@@ -281,12 +324,12 @@ impl<'a> Scanner<'a> for LocalScanner<'a, '_> {
 
     fn load(&mut self, ids: &[usize]) -> Result<Vec<HeldGroup<'a>>> {
         let batches = self.divide(ids.len(), |place| ids[place], self.batch_bytes);
-        let trim_every = batches.len().div_ceil(8).max(4);
+        let trim_every = batches.len().div_ceil(TRIMS).max(BATCHES_BETWEEN_TRIMS);
         let (loaded, done) = (Mutex::new(Vec::with_capacity(ids.len())), AtomicUsize::new(0));
         self.stream(
             batches.len(),
             |batch| self.read(ids[batches[batch].clone()].iter().copied()),
-            |mut held| {
+            |_, mut held| {
                 if !self.resident {
                     for group in &mut held {
                         group.columns = group.columns.drain(..).map(Column::into_owned).collect();

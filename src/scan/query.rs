@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
+use rayon::slice::ParallelSliceMut;
 use serde::{Deserialize, Serialize};
 
-use super::Sketch;
-use crate::matrix::{Population, Status};
-use crate::penalty::worse;
+use super::sketch::Sketch;
+use crate::column::{Status, TrainingSet};
+use crate::penalty::{DualNorm, worse};
 
 /// A bit for each step of a batch.
 pub(crate) type StepSet = u128;
@@ -14,13 +15,16 @@ pub(crate) type StepSet = u128;
 /// The most steps that one scan checks for a fit.
 pub(crate) const MAX_STEPS: usize = StepSet::BITS as usize;
 
-/// The bins of a step's histogram of levels.
+/// The bins of a step's histogram of correlations.
 const BINS: usize = 512;
 
-/// The fits that share a population, and so the scaling of each column.
+/// A list of candidates is not shortened until it has this many.
+const LEAST_SORTED: usize = 4096;
+
+/// The fits that share a training set, and so the scaling of each column.
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Request {
-    pub(crate) population: Arc<Population>,
+pub(crate) struct ScanRequest {
+    pub(crate) training: Arc<TrainingSet>,
     pub(crate) queries: Vec<Query>,
 }
 
@@ -29,27 +33,35 @@ pub(crate) struct Request {
 pub(crate) struct Query {
     /// For each response, the sketch of its residual at each step.
     pub(crate) sketches: Vec<Sketch>,
-    pub(crate) steps: Vec<Levels>,
+    pub(crate) steps: Vec<Thresholds>,
     /// The groups that were checked in memory, ascending, and at which steps.
     pub(crate) covered: Vec<(u32, StepSet)>,
-    pub(crate) ungrouped: bool,
-    /// Whether to count the levels above the safe one, as SLOPE needs.
+    pub(crate) norm: DualNorm,
+    /// What the candidates' correlations are given in multiples of.
+    pub(crate) unit: f64,
+    /// Whether to count the correlations above the safe threshold, as SLOPE needs.
     pub(crate) histograms: bool,
-    /// How many candidates to return.
-    pub(crate) shortlist: usize,
+    pub(crate) shortlist: Shortlist,
 }
 
-/// The levels that matter at one step.
+/// How many candidates to return: as many as could be held in `bytes`, where each costs an `overhead` beside its own.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-pub(crate) struct Levels {
+pub(crate) struct Shortlist {
+    pub(crate) bytes: usize,
+    pub(crate) overhead: usize,
+}
+
+/// The correlations that matter at one step.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct Thresholds {
     /// A group below this is cleared.
     pub(crate) safe: f64,
-    /// One that may be above this is a suspect.
+    /// One that may be above this is a possible violator.
     pub(crate) entry: f64,
 }
 
-impl Levels {
-    /// The bins run from the safe level to twice the entry level. The last is open-ended.
+impl Thresholds {
+    /// The bins run from the safe threshold to twice the entry threshold. The last is open-ended.
     fn bin_width(self) -> f64 {
         (2.0 * self.entry - self.safe) / (BINS - 1) as f64
     }
@@ -59,20 +71,21 @@ impl Levels {
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct Candidate {
     pub(crate) group: u32,
-    /// The level that it is heading for.
-    pub(crate) level: f32,
+    /// The correlation that it is heading for.
+    pub(crate) correlation: f32,
+    /// The memory that holding it adds.
     pub(crate) bytes: u32,
     /// The first step at which it was not cleared, or [`Self::CLEARED`].
-    pub(crate) suspect_from: u8,
+    pub(crate) violates_from: u8,
 }
 
 impl Candidate {
     pub(crate) const CLEARED: u8 = u8::MAX;
 
     fn priority(&self, other: &Self) -> std::cmp::Ordering {
-        self.suspect_from
-            .cmp(&other.suspect_from)
-            .then(other.level.total_cmp(&self.level))
+        self.violates_from
+            .cmp(&other.violates_from)
+            .then(other.correlation.total_cmp(&self.correlation))
             .then(self.group.cmp(&other.group))
     }
 }
@@ -80,17 +93,19 @@ impl Candidate {
 /// What a scan found for one query. Merging is exact, so the order of the parts does not matter.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Findings {
-    /// For each step, a bound on how far the gradient of any uncovered group passes the safe level.
+    /// For each step, a bound on how far the gradient of any uncovered group passes the safe threshold.
     pub(crate) excess: Vec<f64>,
     /// For each step, how many cells have their bound in each bin.
     histograms: Vec<u32>,
     /// Most urgent first, once [`finish`](Self::finish) has run.
     pub(crate) candidates: Vec<Candidate>,
+    /// The candidates that were left when the list was last shortened.
+    shortened: usize,
     /// The columns of each [`Status`].
     statuses: [usize; 5],
     /// The penalized groups with a usable column, of which the candidates are the best.
     pub(crate) ranked: usize,
-    /// The most that any group's level moves for each unit that the residual does.
+    /// The most that any group's correlation moves for each unit that the residual does.
     pub(crate) sensitivity: f64,
 }
 
@@ -108,30 +123,41 @@ impl Findings {
         self.statuses[status as usize] += 1;
     }
 
-    /// Records a cell whose level, at one step, is only known to be below `bound`.
-    pub(super) fn note_uncleared(&mut self, step: usize, levels: Levels, bound: f64, omega: f64) {
-        self.excess[step] = worse(self.excess[step], omega * (bound - levels.safe));
+    /// Records a cell whose correlation, at one step, is only known to be below `bound`.
+    pub(super) fn note_uncleared(
+        &mut self,
+        step: usize,
+        thresholds: Thresholds,
+        bound: f64,
+        omega: f64,
+    ) {
+        self.excess[step] = worse(self.excess[step], omega * (bound - thresholds.safe));
         if !self.histograms.is_empty() {
             self.histograms[step * BINS
-                + (((bound - levels.safe) / levels.bin_width()) as usize).min(BINS - 1)] += 1;
+                + (((bound - thresholds.safe) / thresholds.bin_width()) as usize).min(BINS - 1)] +=
+                1;
         }
     }
 
-    /// Descending bounds on the levels that pass the safe one at a step. Empty without histograms.
-    pub(crate) fn levels(&self, step: usize, levels: Levels) -> impl Iterator<Item = f64> {
-        let highest = levels.safe + self.excess[step];
+    /// Descending bounds on the correlations that pass the safe threshold at a step. Empty without histograms.
+    pub(crate) fn correlations(
+        &self,
+        step: usize,
+        thresholds: Thresholds,
+    ) -> impl Iterator<Item = f64> {
+        let highest = thresholds.safe + self.excess[step];
         let bins = self.histograms.iter().skip(step * BINS).take(BINS).enumerate().rev();
         bins.flat_map(move |(bin, &count)| {
             let edge = if bin + 1 == BINS {
                 highest
             } else {
-                levels.safe + (bin + 1) as f64 * levels.bin_width()
+                thresholds.safe + (bin + 1) as f64 * thresholds.bin_width()
             };
             std::iter::repeat_n(edge.min(highest), count as usize)
         })
     }
 
-    pub(super) fn merge(&mut self, other: Self, shortlist: usize) {
+    pub(super) fn merge(&mut self, other: Self, shortlist: Shortlist) {
         self.excess
             .iter_mut()
             .zip(other.excess)
@@ -140,21 +166,28 @@ impl Findings {
         self.statuses.iter_mut().zip(other.statuses).for_each(|(count, other)| *count += other);
         self.ranked += other.ranked;
         self.sensitivity = self.sensitivity.max(other.sensitivity);
-        if self.candidates.len() + other.candidates.len() > shortlist + shortlist / 2 {
+        self.candidates.extend(other.candidates);
+        if self.candidates.len() > LEAST_SORTED.max(2 * self.shortened) {
             self.shorten(shortlist);
         }
-        self.candidates.extend(other.candidates);
     }
 
-    fn shorten(&mut self, shortlist: usize) {
-        if self.candidates.len() > shortlist {
-            self.candidates.select_nth_unstable_by(shortlist, Candidate::priority);
-            self.candidates.truncate(shortlist);
+    /// The first candidate that does not fit is kept too, so that none after it can take its room.
+    fn shorten(&mut self, shortlist: Shortlist) {
+        let cost = |candidate: &Candidate| shortlist.overhead + candidate.bytes as usize;
+        if self.candidates.iter().map(cost).sum::<usize>() > shortlist.bytes {
+            self.candidates.sort_unstable_by(Candidate::priority);
+            let mut bytes = 0;
+            let fitting = self.candidates.iter().take_while(|candidate| {
+                bytes += cost(candidate);
+                bytes <= shortlist.bytes
+            });
+            self.candidates.truncate(fitting.count() + 1);
         }
+        self.shortened = self.candidates.len();
     }
 
-    pub(super) fn finish(&mut self, shortlist: usize) {
-        use rayon::slice::ParallelSliceMut;
+    pub(super) fn finish(&mut self, shortlist: Shortlist) {
         self.shorten(shortlist);
         self.candidates.shrink_to_fit();
         self.candidates.par_sort_unstable_by(Candidate::priority);

@@ -10,8 +10,15 @@
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use crate::kernel::{Kernel, LIMBS, Limbs};
-use crate::matrix::tiles;
+use crate::column::ByteVectors;
+use crate::engine::{Engine, tiles};
+use crate::kernel::{Kernel, LIMBS, lane_sums};
+
+/// Single precision leaves nothing to gain below this share of a residual.
+const FINEST_TARGET: f64 = 1e-7;
+
+/// A vector of bytes leaves at least about this share of a remainder's squared norm.
+const LEAST_LEFT: f64 = 1e-5;
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Sketch {
@@ -23,9 +30,7 @@ pub(crate) struct Sketch {
 /// As many vectors as one decoding of the genotypes serves.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Layer {
-    pub(super) limbs: Limbs,
-    /// The sum of each vector.
-    pub(super) totals: [i64; LIMBS],
+    pub(super) vectors: ByteVectors,
     /// For each vector, its weight in each residual.
     pub(super) weights: [Vec<f64>; LIMBS],
     /// For each residual, a bound on the norm of what this layer and those before it leave over.
@@ -53,8 +58,9 @@ impl Remainder {
     }
 
     fn bound(&self) -> f64 {
-        // The factor covers the rounding of the norm, and of the double precision that uses it.
-        (self.norm + self.rounding) * (1.0 + 1e-6)
+        /// Covers the rounding of the norm, and of the double precision that uses it.
+        const MARGIN: f64 = 1.0 + 1e-6;
+        (self.norm + self.rounding) * MARGIN
     }
 }
 
@@ -67,27 +73,46 @@ impl Sketch {
     /// Sketches each residual until its error is within its target. The residuals were rounded to
     /// single precision, and are zero wherever `weights` are.
     pub(crate) fn new(
-        kernel: Kernel,
+        engine: Engine,
         residuals: Vec<Vec<f32>>,
         targets: &[f64],
         weights: &[f64],
     ) -> Self {
         Self::in_layers_of(
+            engine,
             LIMBS,
             Self::max_limbs(targets.len()) / LIMBS,
-            Sketcher::new(kernel, residuals, targets, weights),
+            Sketcher::new(engine.kernel, residuals, targets, weights),
         )
     }
 
     /// Two vectors for one residual, which is precise enough to rank columns by.
-    pub(crate) fn rough(kernel: Kernel, residual: Vec<f32>, weights: &[f64]) -> Self {
-        Self::in_layers_of(2, 1, Sketcher::new(kernel, vec![residual], &[0.0], weights))
+    pub(crate) fn rough(engine: Engine, residual: Vec<f32>, weights: &[f64]) -> Self {
+        Self::in_layers_of(
+            engine,
+            2,
+            1,
+            Sketcher::new(engine.kernel, vec![residual], &[0.0], weights),
+        )
     }
 
-    fn in_layers_of(limbs: usize, most: usize, mut sketcher: Sketcher) -> Self {
+    /// The sketch of residuals that are `unit` times as large.
+    pub(crate) fn times(mut self, unit: f64) -> Self {
+        let layers = self
+            .layers
+            .iter_mut()
+            .flat_map(|layer| layer.weights.iter_mut().chain([&mut layer.errors]));
+        layers.chain([&mut self.norms]).flatten().for_each(|value| *value *= unit);
+        self
+    }
+
+    fn in_layers_of(engine: Engine, limbs: usize, most: usize, mut sketcher: Sketcher) -> Self {
         let norms = sketcher.remainders.iter().map(Remainder::bound).collect();
         let mut layers = vec![sketcher.layer(limbs)];
-        while sketcher.remainders.iter().any(Remainder::is_open) && layers.len() < most {
+        while sketcher.remainders.iter().any(Remainder::is_open)
+            && layers.len() < most
+            && !engine.is_interrupted()
+        {
             layers.push(sketcher.layer(limbs));
         }
         Self { layers, norms }
@@ -109,12 +134,11 @@ impl Sketcher {
             weights.iter().map(|&weight| if weight > 0.0 { weight.recip() } else { 0.0 }).collect();
         let remainder = |(values, &target): (Vec<f32>, &f64)| {
             let norm = norm(kernel, &values, &inverse);
-            // Single precision leaves nothing to gain far below its own rounding.
             Remainder {
                 values,
                 norm,
                 rounding: f64::from(f32::EPSILON) * norm,
-                target: target.max(1e-7 * norm),
+                target: target.max(FINEST_TARGET * norm),
             }
         };
         let remainders = residuals.into_par_iter().zip(targets).map(remainder).collect();
@@ -130,7 +154,7 @@ impl Sketcher {
         let mut weights = [(); LIMBS].map(|()| vec![0.0; open.len()]);
         let mut sizes: Vec<f64> = remainders.iter().map(|remainder| remainder.norm).collect();
         for weights in &mut weights[..limbs] {
-            let (bytes, _) = kernel.quantize(&direction(kernel, remainders, inverse, self.taken));
+            let bytes = kernel.quantize(&direction(kernel, remainders, inverse, self.taken));
             self.taken += 1;
             let vector: Vec<f32> = bytes.iter().map(|&byte| f32::from(byte)).collect();
             let dual = dual(&vector, inverse);
@@ -145,7 +169,7 @@ impl Sketcher {
                 *size += taken;
                 remainder.rounding += f64::from(f32::EPSILON) * *size;
                 remainder.norm = (remainder.norm.powi(2) - taken.powi(2))
-                    .max(1e-5 * remainder.norm.powi(2))
+                    .max(LEAST_LEFT * remainder.norm.powi(2))
                     .sqrt();
                 f64::from(weight)
             };
@@ -160,14 +184,19 @@ impl Sketcher {
             remainder.bound()
         };
         let errors = remainders.par_iter_mut().zip(&open).map(bound).collect();
-        let limbs = Limbs::new(&vectors);
-        Layer { totals: limbs.totals(kernel), limbs, weights, errors }
+        Layer { vectors: ByteVectors::new(&vectors), weights, errors }
     }
 }
 
 /// The vector whose plain products with others are those that go with the norm.
 fn dual(vector: &[f32], inverse: &[f64]) -> Vec<f32> {
-    vector.iter().zip(inverse).map(|(&value, &inverse)| value * inverse.min(1e30) as f32).collect()
+    /// Keeps the products within the range of single precision.
+    const LARGEST: f64 = 1e30;
+    vector
+        .iter()
+        .zip(inverse)
+        .map(|(&value, &inverse)| value * inverse.min(LARGEST) as f32)
+        .collect()
 }
 
 /// The direction to take out of the remainders next, after `taken` others.
@@ -190,7 +219,7 @@ fn direction(kernel: Kernel, remainders: &[Remainder], inverse: &[f64], taken: u
     };
     let shares: Vec<f32> = remainders.par_iter().map(share).collect();
     let mut mixture = vec![0.0; inverse.len()];
-    tiles::for_each(&mut mixture, |tile, mixture| {
+    tiles::map_mut(&mut mixture, |tile, mixture| {
         for (remainder, &share) in remainders.iter().zip(&shares) {
             kernel.axpy(share, &remainder.values[tile.clone()], mixture);
         }
@@ -199,24 +228,9 @@ fn direction(kernel: Kernel, remainders: &[Remainder], inverse: &[f64], taken: u
 }
 
 fn norm(kernel: Kernel, values: &[f32], inverse: &[f64]) -> f64 {
-    const LANES: usize = 16;
-    let term = |value: f32, inverse: f64| f64::from(value) * f64::from(value) * inverse;
-    let (values, inverse) = (values.as_chunks::<LANES>(), inverse.as_chunks::<LANES>());
-    let mut sums = [0.0; LANES];
-    kernel.vectorize(
+    let [squares] = kernel.vectorize(
         #[inline(always)]
-        || {
-            for (values, inverse) in values.0.iter().zip(inverse.0) {
-                (0..LANES).for_each(|lane| sums[lane] += term(values[lane], inverse[lane]));
-            }
-        },
+        || lane_sums(values, inverse, |value, inverse| [f64::from(value).powi(2) * inverse]),
     );
-    values
-        .1
-        .iter()
-        .zip(inverse.1)
-        .map(|(&value, &inverse)| term(value, inverse))
-        .chain(sums)
-        .sum::<f64>()
-        .sqrt()
+    squares.sqrt()
 }

@@ -9,8 +9,12 @@ use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus as Rng;
 
 use super::*;
+use crate::column::{Column, Filters, Normalization, TrainingSet};
+use crate::engine::{Engine, WorkingSet};
+use crate::error::Result;
 use crate::kernel::Kernel;
-use crate::matrix::{Column, Filters, Groups, Matrix, Normalization, Population};
+use crate::matrix::{ColumnSettings, Groups, Matrix};
+use crate::penalty::DualNorm;
 
 struct Columns(usize, Vec<Column<'static>>);
 
@@ -30,7 +34,15 @@ impl Matrix for Columns {
 
 fn random_column(rng: &mut Rng, samples: usize) -> Column<'static> {
     let rate = [0.01, 0.3, 0.9][rng.random_range(0..3)];
-    match rng.random_range(0..4) {
+    match rng.random_range(0..6) {
+        4 => {
+            let per_copy = [3, 255, 16384][rng.random_range(0..3)];
+            let level = |i| match i % 11 {
+                5 => u16::MAX,
+                _ => rng.random_range(0..=2 * per_copy) * u16::from(rng.random_bool(rate)),
+            };
+            Column::Dosage { levels: (0..samples).map(level).collect(), per_copy }
+        }
         0 => Column::Dense(
             (0..samples)
                 .map(|i| if i % 9 == 4 { f64::NAN } else { 1e3 + rng.random::<f64>() })
@@ -81,8 +93,8 @@ proptest! {
         let mut rng = Rng::seed_from_u64(seed);
         let matrix = Columns(samples, (0..size).map(|_| random_column(&mut rng, samples)).collect());
         let weight = |i: usize| if i % 5 == 3 { 0.0 } else if weighted { 10f64.powf(rng.random_range(-3.0..1.0)) } else { 1.0 };
-        let population = Arc::new(Population::new((0..samples).map(weight).collect(), Normalization::default(), Filters::default()));
-        let weights = population.weights();
+        let training = Arc::new(TrainingSet::new((0..samples).map(weight).collect(), Normalization::default(), Filters::default(), true));
+        let weights = training.weights();
         // A drifting path with a heavy tail, as a rare disease or a count gives.
         let mut residuals = vec![Vec::new(); responses];
         for path in &mut residuals {
@@ -98,25 +110,26 @@ proptest! {
             if ungrouped { squares.fold(0.0, f64::max) } else { squares.sum() }.sqrt()
         }).collect();
 
-        let (groups, interrupt) = (Groups::new(size, None, Some(&vec![0; size]), None).unwrap(), AtomicBool::new(false));
+        let (groups, interrupt) = (Groups::new(size, ColumnSettings { labels: Some(&vec![0; size]), ..ColumnSettings::default() }).unwrap(), AtomicBool::new(false));
         for kernel in Kernel::available() {
             let sketch = |path: &Vec<Vec<f64>>| {
                 let rounded = path.iter().map(|residual| residual.iter().map(|&r| r as f32).collect()).collect();
-                Sketch::new(kernel, rounded, &vec![target; steps], weights)
+                Sketch::new(Engine::new(kernel, samples, &interrupt), rounded, &vec![target; steps], weights)
             };
-            // With the safe level just below the truth, no layer may clear the group.
+            // With the safe threshold just below the truth, no layer may clear the group.
             let safe: Vec<f64> = exact.iter().map(|exact| 0.999 * exact / (size as f64).sqrt()).collect();
             let query = Query {
                 sketches: residuals.iter().map(sketch).collect(),
-                steps: safe.iter().map(|&safe| Levels { safe, entry: safe }).collect(),
+                steps: safe.iter().map(|&safe| Thresholds { safe, entry: safe }).collect(),
                 covered: Vec::new(),
-                ungrouped,
+                norm: DualNorm { ungrouped, mix: 0.0 },
+                unit: 1.0,
                 histograms: false,
-                shortlist: 1,
+                shortlist: Shortlist { bytes: 0, overhead: 1 },
             };
             let reading = Reading { buffers: 1 << 20, resident: false };
-            let mut scanner = LocalScanner::new(&matrix, &groups, kernel, &interrupt).assign(0..1, reading);
-            let findings = scanner.scan(&[Request { population: Arc::clone(&population), queries: vec![query] }]).unwrap();
+            let mut scanner = LocalScanner::new(&matrix, &groups, None, kernel, &interrupt).assign(0..1, reading);
+            let findings = scanner.scan(&[ScanRequest { training: Arc::clone(&training), queries: vec![query] }], &WorkingSet::default()).unwrap();
             for (excess, exact) in findings[0].excess.iter().zip(&exact) {
                 let bound = excess + 0.999 * exact;
                 prop_assert!(bound >= *exact, "{kernel:?}: {bound} is below {exact}");

@@ -1,42 +1,67 @@
-//! How far below the entry level the default rule takes an interest, and how it learns from misses.
+//! How far below the threshold the default rule takes an interest, and how it learns from misses.
+//!
+//! Wider margins cost products in memory at every step. A miss that only a scan finds costs a pass.
 
-use crate::penalty::Penalty;
+use crate::penalty::Structure;
 use crate::solver::Goal;
 
-/// The least margins, in steps of lambda: for joining the members, for being checked exactly, and
-/// for staying a member while zero.
+/// The least margins, in steps of lambda: for joining the active set, for being checked, and for
+/// staying active while zero.
 const JOIN: f64 = 0.4;
-const WATCH: f64 = 1.5;
+const CHECK: f64 = 1.5;
 const STAY: f64 = 1.5;
 
+/// A step counts as at least this share of lambda, and as twice its length without a prediction.
+const LEAST_STEP: f64 = 0.015;
+const UNPREDICTED: f64 = 2.0;
+
+/// The check's margin is at least this many times the recent error of the predictions.
+const ERROR_COVER: f64 = 1.5;
+
+/// The strong rule takes a correlation to rise no faster than the threshold falls. This rule starts
+/// with a larger allowance, and then keeps it this many times the fastest rise that it has seen.
+const FIRST_DRIFT: f64 = 1.5;
+const DRIFT_COVER: f64 = 1.2;
+
+/// What is left after each step of the remembered error, the margin for joining, and the drift.
+const ERROR_MEMORY: f64 = 0.8;
+const JOIN_MEMORY: f64 = 0.97;
+const DRIFT_MEMORY: f64 = 0.95;
+
+/// The allowance doubles once this share of the working set is active, since a miss then wastes more.
+const CROWDED: f64 = 0.25;
+
+/// What a miss multiplies the margins by.
+const WIDENING: f64 = 1.5;
+
 pub(crate) struct Margins {
-    /// The present step of lambda, and the distance below it from which groups are checked exactly.
+    /// The present step of lambda, and the distance below it from which groups are checked.
     pub(super) step: f64,
-    pub(super) watch: f64,
+    pub(super) check: f64,
     /// The margin for joining, in steps. The more groups enter, the further off the worst guess is.
     join: f64,
-    /// The fastest that a level has been seen to rise, in units of the entry level's fall.
+    /// The fastest that a correlation may rise, in units of the threshold's fall.
     drift: f64,
-    /// The most that a predicted level has lately been off, as a share of the safe level.
-    misjudged: f64,
+    /// The most that a predicted correlation has lately been off, as a share of the threshold.
+    error: f64,
     /// Multiplies the margins, after a scan has found them too narrow.
     caution: f64,
 }
 
 impl Default for Margins {
     fn default() -> Self {
-        Self { step: 0.0, watch: 0.0, join: JOIN, drift: 1.5, misjudged: 0.0, caution: 1.0 }
+        Self { step: 0.0, check: 0.0, join: JOIN, drift: FIRST_DRIFT, error: 0.0, caution: 1.0 }
     }
 }
 
 impl Margins {
     /// Sets the margins for the step from `previous` to `lambda`, which may have been `predicted`.
     pub(super) fn begin(&mut self, previous: f64, lambda: f64, predicted: bool) {
-        self.step = (previous - lambda).max(0.015 * lambda) * if predicted { 1.0 } else { 2.0 };
-        // Wide enough for what the next prediction may miss, going by the last ones.
-        self.watch = self.caution * f64::max(WATCH * self.step, 1.5 * self.misjudged * lambda);
-        self.misjudged *= 0.8;
-        self.join = JOIN.max(0.97 * self.join);
+        self.step = (previous - lambda).max(LEAST_STEP * lambda)
+            * if predicted { 1.0 } else { UNPREDICTED };
+        self.check = self.caution * f64::max(CHECK * self.step, ERROR_COVER * self.error * lambda);
+        self.error *= ERROR_MEMORY;
+        self.join = JOIN.max(JOIN_MEMORY * self.join);
     }
 
     pub(super) fn join(&self) -> f64 {
@@ -47,29 +72,28 @@ impl Margins {
         STAY * self.step
     }
 
-    /// The rise to allow for, in units of the entry level's fall, when this `share` of the pool are
-    /// members. A miss wastes the steps drafted after it, and those cost more as the model grows.
+    /// The rise to allow for, in units of the threshold's fall, when this `share` of the working set is active.
     pub(super) fn reach(&self, share: f64) -> f64 {
-        self.caution * self.drift * (1.0 + 4.0 * share).min(2.0)
+        self.caution * self.drift * (1.0 + (share / CROWDED).min(1.0))
     }
 
     /// Notes the `fastest` rise of this step.
     pub(super) fn observe(&mut self, fastest: f64) {
-        self.drift = (0.95 * self.drift).max(1.2 * fastest).max(1.0);
+        self.drift = (DRIFT_MEMORY * self.drift).max(DRIFT_COVER * fastest).max(1.0);
     }
 
-    /// Notes the `level` that a group has turned out to have, where it had been `predicted`.
-    pub(super) fn learn(&mut self, predicted: f64, level: f64, goal: &Goal) {
-        let safe = goal.penalty.safe_level(goal.lambda);
-        let error = (level - predicted) / safe;
-        self.misjudged = self.misjudged.max(error.abs());
-        if level > safe && matches!(goal.penalty, Penalty::ElasticNet(_)) {
-            self.join = self.join.max(error * goal.lambda / self.step).min(WATCH);
+    /// Notes the `correlation` that a group has turned out to have, where it had been `predicted`.
+    pub(super) fn learn(&mut self, predicted: f64, correlation: f64, goal: &Goal) {
+        let threshold = goal.penalty.safe_threshold(goal.lambda);
+        let error = (correlation - predicted) / threshold;
+        self.error = self.error.max(error.abs());
+        if correlation > threshold && matches!(goal.penalty.structure(), Structure::Separable(_)) {
+            self.join = self.join.max(error * goal.lambda / self.step).min(CHECK);
         }
     }
 
-    /// For when a scan has found a violation among the held groups.
+    /// For when a scan has found a violation in the working set.
     pub(crate) fn widen(&mut self) {
-        self.caution *= 1.5;
+        self.caution *= WIDENING;
     }
 }

@@ -1,19 +1,14 @@
-//! The screening rules: each chooses the members for a new lambda.
+//! The screening rules: each chooses the active set for a new lambda.
 
-use super::{Screen, Screener, Sighting};
-use crate::matrix::Scaling;
-use crate::solver::{Goal, Solver};
+use super::screener::{GroupState, Screen, Screener, correlations};
+use crate::column::Scaling;
+use crate::solver::{Entrants, Goal, Solver};
 
-impl<'a> Screener<'a> {
-    /// Prepares the solver, whose anchor solves `previous`, for the goal: sets its warm start and
-    /// drops the members that the rule discards. Returns the pool's groups that should join.
-    pub(crate) fn select(
-        &mut self,
-        solver: &mut Solver<'a>,
-        goal: &Goal,
-        previous: f64,
-    ) -> Vec<usize> {
-        self.note_members(solver, goal, previous);
+impl Screener {
+    /// Prepares the solver, whose checked point solves `previous`, for the goal: sets its warm start and
+    /// drops the active groups that the rule discards. Returns the groups that should join.
+    pub(crate) fn select(&mut self, solver: &mut Solver, goal: &Goal, previous: f64) -> Entrants {
+        self.note_active(solver, goal, previous);
         let predicted = match self.rule {
             Screen::Hessian => false,
             Screen::Auto if solver.takes_newton_steps() => solver.follow_hessian(goal),
@@ -23,80 +18,90 @@ impl<'a> Screener<'a> {
         let mut due = Vec::new();
         let mut kept = match self.rule {
             Screen::Auto => {
-                due = self.look_at_due(solver, goal, previous);
+                due = self.measure_due(solver, goal, previous);
                 self.predicted_strong(solver, goal, previous, &due)
             }
-            Screen::None => (0..self.pool.len()).collect(),
+            Screen::None => (0..self.groups.len()).collect(),
             Screen::Safe | Screen::StrongBasic => self.by_null_model(solver, goal),
             Screen::GapSafe | Screen::LookAhead => self.gap_safe(solver, goal, previous),
             Screen::Strong => self.strong(solver, goal, previous),
             Screen::Hessian => self.hessian(solver, goal, previous),
         };
-        let dropped = self.dismiss(solver, &kept);
-        self.watched = match self.rule {
+        let dropped = self.drop_discarded(solver, &kept);
+        self.to_check = match self.rule {
             Screen::Auto => {
-                let watch = self.margin_level(solver, goal, previous, self.margins.watch);
+                let least = self.threshold_below(solver, goal, previous, self.margins.check);
                 due.extend(dropped);
-                due.retain(|&index| {
-                    let sighting = &self.sightings[index];
-                    sighting.is_suspect || f64::from(sighting.level) >= watch
+                due.retain(|&place| {
+                    self.groups[place].is_always_checked || self.correlation(place) >= least
                 });
+                due.sort_unstable();
                 due
             }
-            Screen::LookAhead => self.outsiders(|sighting| {
-                sighting.is_suspect || f64::from(sighting.note) > goal.lambda
+            Screen::LookAhead => self.inactive(solver, |group| {
+                group.is_always_checked || self.unpack(group.note) > goal.lambda
             }),
-            _ => self.outsiders(|_| true),
+            _ => self.inactive(solver, |_| true),
         };
-        kept.retain(|&index| !self.sightings[index].is_member);
-        if self.rule == Screen::Auto { self.without_twins(solver, goal, kept) } else { kept }
+        kept.retain(|&place| !self.groups[place].is_active);
+        let entrants = Entrants { gradient: solver.gradient_of(&kept), places: kept };
+        if self.rule == Screen::Auto {
+            self.without_copies(solver, goal, entrants)
+        } else {
+            entrants
+        }
     }
 
-    /// Drops the members that are zero and not among the ascending `kept`, and returns them.
-    fn dismiss(&mut self, solver: &mut Solver<'a>, kept: &[usize]) -> Vec<usize> {
-        let mut dropped = Vec::new();
-        for (member, &index) in self.members.iter().enumerate() {
-            if !solver.is_nonzero(member) && kept.binary_search(&index).is_err() {
-                self.sightings[index].is_member = false;
-                dropped.push(index);
-            }
-        }
-        solver.revise(|member| self.sightings[self.members[member]].is_member, &self.pool, &[]);
-        self.members.retain(|&index| self.sightings[index].is_member);
+    /// Drops the active groups that are zero and not among the ascending `kept`, and returns their places.
+    fn drop_discarded(&mut self, solver: &mut Solver, kept: &[usize]) -> Vec<usize> {
+        let places = solver.active().places().to_vec();
+        let is_discarded = |&index: &usize| {
+            !solver.is_nonzero(index) && kept.binary_search(&places[index]).is_err()
+        };
+        let dropped: Vec<_> =
+            (0..places.len()).filter(is_discarded).map(|index| places[index]).collect();
+        dropped.iter().for_each(|&place| self.groups[place].is_active = false);
+        solver.revise(|index| self.groups[places[index]].is_active, Entrants::default());
         dropped
     }
 
-    /// The entry level at `margin` below the goal's lambda.
-    fn margin_level(&self, solver: &Solver, goal: &Goal, previous: f64, margin: f64) -> f64 {
-        self.entry_level(solver, goal, goal.lambda - margin, (goal.lambda / previous).min(1.0))
+    /// The threshold at `margin` below the goal's lambda.
+    fn threshold_below(&self, solver: &Solver, goal: &Goal, previous: f64, margin: f64) -> f64 {
+        self.entry_threshold(solver, goal, goal.lambda - margin, (goal.lambda / previous).min(1.0))
     }
 
-    /// The strong rule takes a level to rise no faster than the entry level falls. Here that, with
-    /// the fastest rise seen so far, decides when a group is next looked at, which for most is many
-    /// steps away. Those that are due, and the suspects, are measured at the predicted solution.
-    fn look_at_due(&mut self, solver: &mut Solver, goal: &Goal, previous: f64) -> Vec<usize> {
-        let watch = self.margin_level(solver, goal, previous, self.margins.watch);
-        let rate = self.margin_level(solver, goal, previous, 0.0) / goal.lambda;
-        let fall = |sighting: &Sighting| rate * (f64::from(sighting.lambda) - goal.lambda).abs();
-        let reach = self.margins.reach(self.members.len() as f64 / self.pool.len().max(1) as f64);
-        let due = self.outsiders(|sighting| {
-            sighting.is_suspect || f64::from(sighting.level) + reach * fall(sighting) >= watch
+    /// The strong rule takes a correlation to rise no faster than the threshold falls. Here that, with
+    /// the fastest rise seen so far, decides when a group is next measured, which for most is many
+    /// steps away. Those that are due are measured at the predicted solution, and returned.
+    fn measure_due(&mut self, solver: &mut Solver, goal: &Goal, previous: f64) -> Vec<usize> {
+        /// A rise over fewer steps than this is mostly the error of the prediction.
+        const TELLING_STEPS: f64 = 2.0;
+        let least = self.pack(self.threshold_below(solver, goal, previous, self.margins.check));
+        let rate = (self.threshold_below(solver, goal, previous, 0.0) / goal.lambda) as f32;
+        let (lambda, step) = (self.pack(goal.lambda), self.pack(TELLING_STEPS * self.margins.step));
+        let fall = |group: &GroupState| rate * (group.lambda - lambda).abs();
+        let reach =
+            self.margins.reach(solver.active().len() as f64 / self.groups.len().max(1) as f64)
+                as f32;
+        let due = self.inactive(solver, |group| {
+            group.is_always_checked || group.correlation + reach * fall(group) >= least
         });
         let predicted = solver.predicted_residual(goal);
-        let mut fastest: f64 = 0.0;
-        for (&index, level) in due.iter().zip(self.estimated_levels(solver, goal, &due, &predicted))
+        let mut fastest: f32 = 0.0;
+        for (&place, correlation) in
+            due.iter().zip(correlations(solver, goal, &due, &predicted, true))
         {
-            let sighting = &mut self.sightings[index];
-            if fall(sighting) > 2.0 * rate * self.margins.step && level.is_finite() {
-                fastest = fastest.max((level - f64::from(sighting.level)) / fall(sighting));
+            let group = &self.groups[place];
+            if fall(group) > rate * step && correlation.is_finite() {
+                fastest = fastest.max((self.pack(correlation) - group.correlation) / fall(group));
             }
-            sighting.record(level, goal.lambda, false);
+            self.record(place, correlation, goal.lambda, false);
         }
-        self.margins.observe(fastest);
+        self.margins.observe(fastest.into());
         due
     }
 
-    /// The members, and the groups that were `due`, whose levels are within their margins.
+    /// The active groups, and those that were `due`, whose correlations are within their margins.
     fn predicted_strong(
         &self,
         solver: &Solver,
@@ -105,46 +110,49 @@ impl<'a> Screener<'a> {
         due: &[usize],
     ) -> Vec<usize> {
         let mut kept = Vec::new();
-        for (groups, margin) in
-            [(self.members.as_slice(), self.margins.stay()), (due, self.margins.join())]
+        for (places, margin) in
+            [(solver.active().places(), self.margins.stay()), (due, self.margins.join())]
         {
-            let least = self.margin_level(solver, goal, previous, margin);
-            kept.extend(
-                groups.iter().filter(|&&index| f64::from(self.sightings[index].level) >= least),
-            );
+            let least = self.threshold_below(solver, goal, previous, margin);
+            kept.extend(places.iter().filter(|&&place| self.correlation(place) >= least));
         }
         kept.sort();
         kept
     }
 
-    /// Measures the groups that pass `wanted` and were not measured at the anchor.
+    /// Measures the groups whose note passes `is_wanted`, unless they were measured at the checked point.
     fn refresh(
         &mut self,
         solver: &Solver,
         goal: &Goal,
         previous: f64,
-        wanted: impl Fn(f64) -> bool + Sync,
+        is_wanted: impl Fn(f64) -> bool + Sync,
     ) {
-        let stale = self.outsiders(|sighting| {
-            !(sighting.is_exact && sighting.lambda == previous as f32)
-                && wanted(f64::from(sighting.note))
+        let stale = self.inactive(solver, |group| {
+            !(group.is_at_solution && group.lambda == self.pack(previous))
+                && is_wanted(self.unpack(group.note))
         });
-        for (&index, level) in
-            stale.iter().zip(self.levels(solver, goal, &stale, &solver.anchor().residual))
+        for (&place, correlation) in
+            stale.iter().zip(correlations(solver, goal, &stale, &solver.checked().residual, false))
         {
-            self.sightings[index].record(level, previous, true);
+            self.record(place, correlation, previous, true);
         }
+    }
+
+    /// The last correlation of a group, rounded up.
+    fn correlation_bound(&self, place: usize) -> f64 {
+        self.unpack(self.groups[place].correlation.next_up())
     }
 
     /// Tibshirani et al., "Strong Rules for Discarding Predictors in Lasso-type Problems".
     fn strong(&mut self, solver: &Solver, goal: &Goal, previous: f64) -> Vec<usize> {
         self.refresh(solver, goal, previous, |_| true);
         let threshold =
-            self.entry_level(solver, goal, 2.0 * goal.lambda - previous.max(goal.lambda), 1.0);
-        self.those(|_, sighting| f64::from(sighting.level.next_up()) >= threshold)
+            self.entry_threshold(solver, goal, 2.0 * goal.lambda - previous.max(goal.lambda), 1.0);
+        self.those(solver, |place, _| self.correlation_bound(place) >= threshold)
     }
 
-    /// The strong set, less those whose gradient after a Newton step stays clear of the entry level.
+    /// The strong set, less those whose gradient after a Newton step stays clear of the threshold.
     /// Groups that were ever nonzero stay.
     fn hessian(&mut self, solver: &mut Solver, goal: &Goal, previous: f64) -> Vec<usize> {
         /// The share of the strong rule's allowance that is added to the estimate.
@@ -152,45 +160,41 @@ impl<'a> Screener<'a> {
         let strong = self.strong(solver, goal, previous);
         solver.follow_hessian(goal);
         let predicted = solver.predicted_residual(goal);
-        let mut keep = vec![false; self.pool.len()];
+        let mut keep = vec![false; self.groups.len()];
         let threshold =
-            goal.penalty.safe_level(goal.lambda - INFLATION * (previous - goal.lambda).abs());
-        for (&index, level) in strong.iter().zip(self.levels(solver, goal, &strong, &predicted)) {
-            keep[index] = level >= threshold;
+            goal.penalty.safe_threshold(goal.lambda - INFLATION * (previous - goal.lambda).abs());
+        for (&place, correlation) in
+            strong.iter().zip(correlations(solver, goal, &strong, &predicted, false))
+        {
+            keep[place] = correlation >= threshold;
         }
-        for (member, &index) in self.members.iter().enumerate() {
-            if solver.is_nonzero(member) {
-                self.sightings[index].note = 0.0;
+        for (index, &place) in solver.active().places().iter().enumerate() {
+            if solver.is_nonzero(index) {
+                self.groups[place].note = 0.0;
             }
         }
-        self.those(|index, sighting| keep[index] || sighting.note == 0.0)
-    }
-
-    /// How far a group's level can move for each unit that the residual does.
-    fn sensitivity(&self, index: usize) -> f64 {
-        Scaling::joint_spread(self.pool.scalings(index)) / self.pool.spans()[index].omega
+        self.those(solver, |place, group| keep[place] || group.note == 0.0)
     }
 
     /// The rules that look at the null model alone.
     fn by_null_model(&mut self, solver: &Solver, goal: &Goal) -> Vec<usize> {
-        let unknown: Vec<_> = (0..self.pool.len())
-            .filter(|&index| self.sightings[index].note.is_infinite())
-            .collect();
-        for (&index, level) in
-            unknown.iter().zip(self.levels(solver, goal, &unknown, &self.null_residual))
+        let unknown = self.those(solver, |_, group| group.note.is_infinite());
+        for (&place, correlation) in
+            unknown.iter().zip(correlations(solver, goal, &unknown, &self.null_residual, false))
         {
-            self.sightings[index].note = (level as f32).next_up();
+            self.groups[place].note = self.pack(correlation).next_up();
         }
-        let null_levels = self.sightings.iter().map(|sighting| f64::from(sighting.note));
         let lambda_max = self.lambda_max.max(goal.lambda);
         if self.rule == Screen::StrongBasic {
-            let threshold =
-                goal.penalty.entry_level((2.0 * goal.lambda - lambda_max).max(0.0), null_levels);
-            return self.those(|_, sighting| f64::from(sighting.note) >= threshold);
+            let mut at_null = self.groups.iter().map(|group| self.unpack(group.note));
+            let threshold = goal
+                .penalty
+                .entry_threshold((2.0 * goal.lambda - lambda_max).max(0.0), &mut at_null);
+            return self.those(solver, |_, group| self.unpack(group.note) >= threshold);
         }
         let radius = self.null_norm * (lambda_max - goal.lambda) / lambda_max;
-        self.those(|index, sighting| {
-            !clears(f64::from(sighting.note) + radius * self.sensitivity(index), goal.lambda)
+        self.those(solver, |place, group| {
+            !clears(self.unpack(group.note) + radius * sensitivity(solver, place), goal.lambda)
         })
     }
 
@@ -198,48 +202,33 @@ impl<'a> Screener<'a> {
     /// gives (Ndiaye et al., "Gap Safe Screening Rules for Sparsity Enforcing Penalties"). Looking
     /// ahead tries the spheres of later lambdas too (Larsson, "Look-Ahead Screening Rules for the Lasso").
     fn gap_safe(&mut self, solver: &Solver, goal: &Goal, previous: f64) -> Vec<usize> {
-        let is_open = |note: f64| note > goal.lambda;
-        self.refresh(solver, goal, previous, is_open);
-        let open: Vec<_> = (0..self.pool.len())
-            .filter(|&index| is_open(f64::from(self.sightings[index].note)))
+        /// The later lambdas that are tried, and the range of the ratio from one to the next.
+        const STEPS_AHEAD: i32 = 25;
+        const RATIOS: (f64, f64) = (0.5, 0.99);
+        self.refresh(solver, goal, previous, |note| note > goal.lambda);
+        let open = self.those(solver, |_, group| self.unpack(group.note) > goal.lambda);
+        let bounds = open.iter().map(|&place| self.correlation_bound(place));
+        let highest = bounds.filter(|bound| bound.is_finite()).fold(0.0, f64::max);
+        let steps = if self.rule == Screen::LookAhead { STEPS_AHEAD } else { 1 };
+        let ratio = (goal.lambda / previous).clamp(RATIOS.0, RATIOS.1);
+        let spheres: Vec<_> = (0..steps)
+            .map(|ahead| Sphere::new(solver, goal, goal.lambda * ratio.powi(ahead), highest))
             .collect();
-        let level = |index: usize| f64::from(self.sightings[index].level.next_up());
-        let highest = open
-            .iter()
-            .map(|&index| level(index))
-            .filter(|level| level.is_finite())
-            .fold(0.0, f64::max);
-
-        let (problem, anchor) = (solver.problem(), solver.anchor());
-        let penalty =
-            goal.penalty.change(solver.shape(), 1.0, &vec![0.0; anchor.beta.len()], &anchor.beta);
-        let alignment = problem.kernel.dot(&anchor.gradient, &anchor.beta);
-        let sphere = |lambda: f64| {
-            let shrink = (goal.penalty.safe_level(lambda) / highest).min(1.0);
-            let gap =
-                problem.loss.dual_gap(&anchor.eta, shrink) + lambda * penalty - shrink * alignment;
-            (
-                lambda,
-                shrink,
-                (2.0 * problem.loss.smoothness().unwrap_or(f64::INFINITY) * gap.max(0.0)).sqrt(),
-            )
-        };
-        let horizon = if self.rule == Screen::LookAhead { 25 } else { 1 };
-        let ratio = (goal.lambda / previous).clamp(0.5, 0.99);
-        let spheres: Vec<_> =
-            (0..horizon).map(|ahead| sphere(goal.lambda * ratio.powi(ahead))).collect();
 
         let mut kept = Vec::new();
-        for index in open {
-            let (level, sensitivity) =
-                (f64::from(self.sightings[index].level.next_up()), self.sensitivity(index));
-            let safe = |&&(lambda, shrink, radius): &&(f64, f64, f64)| {
-                clears(shrink * level + radius * sensitivity, goal.penalty.safe_level(lambda))
+        for place in open {
+            let (correlation, sensitivity) =
+                (self.correlation_bound(place), sensitivity(solver, place));
+            let is_safe = |sphere: &&Sphere| {
+                clears(
+                    sphere.shrink * correlation + sphere.radius * sensitivity,
+                    goal.penalty.safe_threshold(sphere.lambda),
+                )
             };
-            match spheres.iter().take_while(safe).last() {
-                None => kept.push(index),
-                Some(&(lambda, ..)) if horizon > 1 => {
-                    self.sightings[index].note = (lambda as f32).next_down()
+            match spheres.iter().take_while(is_safe).last() {
+                None => kept.push(place),
+                Some(sphere) if steps > 1 => {
+                    self.groups[place].note = self.pack(sphere.lambda).next_down()
                 }
                 Some(_) => {}
             }
@@ -248,7 +237,40 @@ impl<'a> Screener<'a> {
     }
 }
 
-/// Whether a bound on a level shows that the group is zero. NaN shows nothing.
-fn clears(bound: f64, entry_level: f64) -> bool {
-    bound < entry_level
+/// Where the dual optimum for a lambda lies: within `radius` of `shrink` times the checked residual.
+struct Sphere {
+    lambda: f64,
+    shrink: f64,
+    radius: f64,
+}
+
+impl Sphere {
+    /// `highest` is the largest correlation at the checked point.
+    fn new(solver: &Solver, goal: &Goal, lambda: f64, highest: f64) -> Self {
+        let (loss, checked) = (&solver.problem().loss, solver.checked());
+        let penalty = goal.penalty.change(
+            solver.shape(),
+            lambda,
+            &vec![0.0; checked.beta.len()],
+            &checked.beta,
+        );
+        let alignment = solver.problem().engine.kernel.dot(&checked.gradient, &checked.beta);
+        let shrink = (goal.penalty.safe_threshold(lambda) / highest).min(1.0);
+        let gap = loss.dual_gap(&checked.eta, shrink) + penalty - shrink * alignment;
+        Self {
+            lambda,
+            shrink,
+            radius: (2.0 * loss.smoothness().unwrap_or(f64::INFINITY) * gap.max(0.0)).sqrt(),
+        }
+    }
+}
+
+/// How far a group's correlation can move for each unit that the residual does.
+fn sensitivity(solver: &Solver, place: usize) -> f64 {
+    Scaling::joint_spread(solver.working().scalings(place)) / solver.working().span(place).omega
+}
+
+/// Whether a bound on a correlation shows that the group is zero. NaN shows nothing.
+fn clears(bound: f64, threshold: f64) -> bool {
+    bound < threshold
 }

@@ -3,8 +3,7 @@
 use std::collections::VecDeque;
 
 use super::cholesky::Cholesky;
-use super::descent::Iterate;
-use crate::kernel::Kernel;
+use super::subproblem::{Iterate, Subproblem};
 
 /// Anderson extrapolation: the mix of the last few results whose steps most nearly cancel.
 #[derive(Default)]
@@ -21,14 +20,19 @@ impl Anderson {
     /// Those that are remembered where there is room. An ill-conditioned problem has many slow
     /// directions, and it takes a sweep to see each.
     const LONG_MEMORY: usize = 24;
+    /// The share of a step's squared length that its pivot stays above.
+    const PIVOT_FLOOR: f64 = 1e-10;
+    /// Larger weights would only magnify the rounding of the sweeps.
+    const LARGEST_WEIGHT: f64 = 1e3;
 
-    /// Records a sweep, and returns a guess once there are two. `spare` bytes lengthen the memory.
+    /// Records a sweep, and returns a guess once there are two. Spare bytes lengthen the memory.
     pub(super) fn extrapolate(
         &mut self,
-        kernel: Kernel,
-        [from, to]: [&Iterate; 2],
-        spare: usize,
+        subproblem: Subproblem,
+        from: &Iterate,
+        to: &Iterate,
     ) -> Option<Iterate> {
+        let (kernel, spare) = (subproblem.problem.engine.kernel, subproblem.goal.spare_bytes);
         let bytes = size_of_val(&*to.shift) + 2 * size_of_val(&*to.beta) + 1;
         if self.results.len() >= (Self::MEMORY + spare / 2 / bytes).min(Self::LONG_MEMORY) {
             self.results.pop_front();
@@ -36,7 +40,7 @@ impl Anderson {
             self.products.pop_front();
             self.products.iter_mut().for_each(|row| _ = row.pop_front());
         }
-        let coefficients = |at: &Iterate| [at.beta.as_slice(), &at.gamma].concat();
+        let coefficients = |at: &Iterate| [at.beta.as_slice(), &at.unpenalized].concat();
         let step: Vec<f64> =
             coefficients(to).iter().zip(coefficients(from)).map(|(to, from)| to - from).collect();
         self.products.push_back(
@@ -49,8 +53,10 @@ impl Anderson {
             return None;
         }
         let mut factor = Cholesky::new(kernel);
-        factor
-            .extend(self.products.iter().map(|row| row.iter().copied().collect()).collect(), 1e-10);
+        factor.extend(
+            self.products.iter().map(|row| row.iter().copied().collect()).collect(),
+            Self::PIVOT_FLOOR,
+        );
         let mut weights = vec![1.0; size];
         factor.solve(&mut weights);
         let total: f64 = weights.iter().sum();
@@ -61,8 +67,10 @@ impl Anderson {
             .take(size - 1)
             .map(|(at, weight)| (at, weight / total))
             .collect();
-        // Huge weights would only magnify the rounding of single precision.
-        earlier.iter().all(|(_, weight)| weight.abs() < 1e3).then(|| to.towards(&earlier))
+        earlier
+            .iter()
+            .all(|(_, weight)| weight.abs() < Self::LARGEST_WEIGHT)
+            .then(|| subproblem.towards(to, &earlier))
     }
 }
 
@@ -76,12 +84,18 @@ pub(super) struct Momentum {
 
 impl Momentum {
     /// Records a step, and returns where to take the next one from.
-    pub(super) fn extrapolate(&mut self, from: &Iterate, to: &Iterate) -> Option<Iterate> {
+    pub(super) fn extrapolate(
+        &mut self,
+        subproblem: Subproblem,
+        from: &Iterate,
+        to: &Iterate,
+    ) -> Option<Iterate> {
         let previous = self.previous.replace(to.clone())?;
         let agreement: f64 = (0..to.beta.len())
             .map(|i| (to.beta[i] - from.beta[i]) * (to.beta[i] - previous.beta[i]))
             .sum();
         self.steps = if agreement < 0.0 { 0.0 } else { self.steps + 1.0 };
-        (self.steps > 0.0).then(|| to.towards(&[(&previous, -self.steps / (self.steps + 3.0))]))
+        (self.steps > 0.0)
+            .then(|| subproblem.towards(to, &[(&previous, -self.steps / (self.steps + 3.0))]))
     }
 }

@@ -1,89 +1,62 @@
-//! The elastic net on one block's Gram matrix: coordinate descent, with Newton steps where it crawls.
+//! A separable penalty on one block's Gram matrix: coordinate descent, with Newton steps where it crawls.
 
 use rand::SeedableRng;
 use rand::seq::SliceRandom;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::blocks::Block;
-use super::newton::{Newton, Term};
+use super::newton::{Newton, NewtonTerm};
+use super::subproblem::Subproblem;
 use crate::kernel::Kernel;
-use crate::linalg::{Eigen, symmetric_eigen};
-use crate::penalty::{Cell, ElasticNet, Shape, Span, minimize_rotated};
+use crate::penalty::{Cell, Penalty, Separable, Shape, Span, Weights, minimize_rotated};
 
-/// The passes after which a lasso block turns to Newton steps, and after which any block gives way.
-const PASSES_BEFORE_NEWTON: usize = 8;
-const MAX_PASSES: usize = 40;
+/// The cycles after which a lasso block turns to Newton steps, and after which any block gives way.
+const CYCLES_BEFORE_NEWTON: usize = 8;
+const MAX_CYCLES: usize = 40;
 
-/// The eigendecomposition of one group's Gram matrix.
-pub(super) struct Spectrum {
-    values: Vec<f64>,
-    /// One eigenvector after another.
-    vectors: Vec<f64>,
-}
-
-impl Spectrum {
-    fn new(block: &Block, span: Span) -> Self {
-        let (first, size) = (span.columns().start, span.columns().len());
-        let rows = (first..first + size).flat_map(|j| &block.row(j)[first..first + size]);
-        let gram: Vec<f64> = rows.map(|&entry| f64::from(entry)).collect();
-        let trace: f64 = gram.iter().step_by(size + 1).sum();
-        let floor = (1e-7 * trace / size as f64).max(f64::MIN_POSITIVE.sqrt());
-        let Eigen { values, vectors } = symmetric_eigen(&gram, size);
-        Self { values: values.iter().map(|value| value.max(floor)).collect(), vectors }
-    }
-
-    pub(super) fn bytes(&self) -> usize {
-        size_of_val(&*self.vectors)
-    }
-}
+/// Later cycles over groups go in a shuffled order. Where all columns share a factor, any fixed one crawls.
+const ORDERED_CYCLES: usize = 2;
 
 /// The problem of one block. Indices count from the block's first column.
 pub(super) struct BlockSolver<'s> {
     kernel: Kernel,
     block: &'s mut Block,
-    net: ElasticNet,
+    penalty: &'s Separable,
     lambda: f64,
     responses: usize,
     spans: Vec<Span>,
     pub(super) beta: Vec<f64>,
-    /// The gradient on entry, and for each response what the moves since have taken off it.
-    gradient: Vec<f64>,
+    /// The gradient on entry.
+    gradient: &'s [f64],
+    /// For each response, what the moves since have taken off it, in multiples of `unit`. That keeps
+    /// a trait of any scale within the range of single precision.
     taken: Vec<f32>,
-}
-
-/// The elastic net at one lambda, on groups of a given shape.
-#[derive(Clone, Copy)]
-pub(super) struct Setting<'s> {
-    pub(super) kernel: Kernel,
-    pub(super) net: ElasticNet,
-    pub(super) lambda: f64,
-    pub(super) shape: Shape<'s>,
+    unit: f64,
 }
 
 impl<'s> BlockSolver<'s> {
     pub(super) fn new(
-        setting: Setting,
+        subproblem: Subproblem,
+        penalty: &'s Separable,
         block: &'s mut Block,
         all_beta: &[f64],
-        gradient: Vec<f64>,
+        gradient: &'s [f64],
     ) -> Self {
-        let Setting { kernel, net, lambda, shape: Shape { spans, responses } } = setting;
-        let first = block.columns.start;
-        let local = |span: &Span| {
-            Span::new(span.columns().start - first..span.columns().end - first, span.omega)
-        };
-        let spans = spans[block.groups.clone()].iter().map(local).collect();
-        let beta = all_beta[first * responses..][..gradient.len()].to_vec();
+        let (Shape { spans, responses }, first) = (subproblem.shape(), block.columns.start);
         Self {
-            kernel,
-            block,
-            net,
-            lambda,
+            kernel: subproblem.problem.engine.kernel,
+            penalty,
+            lambda: subproblem.goal.lambda,
             responses,
-            spans,
-            beta,
-            taken: vec![0.0; gradient.len()],
+            spans: spans[block.groups.clone()]
+                .iter()
+                .map(|span| span.moved_to(span.columns().start - first))
+                .collect(),
+            beta: all_beta[first * responses..][..gradient.len()].to_vec(),
+            block,
             gradient,
+            taken: vec![0.0; gradient.len()],
+            unit: subproblem.goal.tolerance,
         }
     }
 
@@ -91,17 +64,19 @@ impl<'s> BlockSolver<'s> {
         self.block.columns.len()
     }
 
+    #[inline(always)]
     fn gradient_at(&self, column: usize, response: usize) -> f64 {
         self.gradient[column * self.responses + response]
-            - f64::from(self.taken[response * self.width() + column])
+            - self.unit * f64::from(self.taken[response * self.width() + column])
     }
 
+    /// Sets a coefficient, and returns how far it moved.
     #[inline(always)]
     fn assign(&mut self, column: usize, response: usize, value: f64) -> f64 {
         let change =
             value - std::mem::replace(&mut self.beta[column * self.responses + response], value);
         if change != 0.0 {
-            let (width, step) = (self.width(), change as f32);
+            let (width, step) = (self.width(), (change * self.unit.recip()) as f32);
             let taken = &mut self.taken[response * width..][..width];
             taken
                 .iter_mut()
@@ -113,152 +88,165 @@ impl<'s> BlockSolver<'s> {
 
     /// The block's distance from optimality, before [`solve`](Self::solve).
     pub(super) fn violation(&self) -> f64 {
-        self.net.violation(
-            Shape { spans: &self.spans, responses: self.responses },
-            self.lambda,
-            &self.beta,
-            &self.gradient,
-        )
+        let shape = Shape { spans: &self.spans, responses: self.responses };
+        self.penalty.violation(shape, self.lambda, &self.beta, self.gradient)
     }
 
-    /// Descends until a pass changes no gradient by more than `target`. Returns whether it got there.
+    /// Descends until a cycle changes no gradient by more than `target`. Returns whether it got there.
     pub(super) fn solve(&mut self, target: f64) -> bool {
-        let scalar = self.responses == 1 && self.spans.len() == self.width();
-        for pass in 1..=MAX_PASSES {
-            let moved = if scalar {
-                self.kernel.vectorize(
-                    #[inline(always)]
-                    || self.scalar_pass(),
-                )
-            } else {
-                self.group_pass(pass)
-            };
-            // The one update of a lone group is exact.
-            if moved <= target || (self.spans.len() == 1 && !self.net.ungrouped) {
+        if self.beta.len() == self.spans.len() {
+            self.solve_coordinates(target)
+        } else {
+            self.solve_groups(target)
+        }
+    }
+
+    fn weights_of(&self, column: usize) -> Weights {
+        self.penalty.weights(self.lambda, self.spans[column], &self.beta[column..=column])
+    }
+
+    fn solve_coordinates(&mut self, target: f64) -> bool {
+        let mut weights = Vec::new();
+        for cycle in 1..=MAX_CYCLES {
+            if cycle == 1 || !self.penalty.term.is_convex() {
+                weights = (0..self.width()).map(|column| self.weights_of(column)).collect();
+            }
+            let moved = self.kernel.vectorize(
+                #[inline(always)]
+                || self.cycle_over_coordinates(&weights),
+            );
+            if moved <= target {
                 return true;
             }
-            if scalar && pass >= PASSES_BEFORE_NEWTON && pass % 2 == 0 {
-                self.newton();
+            if cycle >= CYCLES_BEFORE_NEWTON && cycle % 2 == 0 {
+                self.newton_step();
             }
         }
         false
     }
 
+    /// Returns the most that a coefficient's move changed its own gradient.
     #[inline(always)]
-    fn scalar_pass(&mut self) -> f64 {
+    fn cycle_over_coordinates(&mut self, weights: &[Weights]) -> f64 {
         let mut moved = 0.0;
-        for column in 0..self.width() {
-            let curvature = f64::from(self.block.row(column)[column]);
-            let (lasso, ridge) = self.net.weights(self.lambda, self.spans[column].omega);
-            let pull = self.gradient_at(column, 0) + curvature * self.beta[column];
-            let stiffness = curvature + ridge;
-            let value = if pull.abs() > lasso && stiffness > 0.0 {
-                (pull - lasso.copysign(pull)) * stiffness.recip()
-            } else {
-                0.0
-            };
-            moved = f64::max(moved, stiffness * self.assign(column, 0, value));
+        for (column, weights) in weights.iter().enumerate() {
+            let curvature = self.block.diagonal(column);
+            let mut value = [self.gradient_at(column, 0) + curvature * self.beta[column]];
+            weights.prox(curvature, &mut value);
+            let change = self.assign(column, 0, if curvature > 0.0 { value[0] } else { 0.0 });
+            moved = f64::max(moved, (curvature + weights.ridge) * change);
         }
         moved
     }
 
-    /// Later passes go in a shuffled order. Where all columns share a factor, any fixed one crawls.
-    fn group_pass(&mut self, pass: usize) -> f64 {
+    fn solve_groups(&mut self, target: f64) -> bool {
         let mut order: Vec<_> = (0..self.spans.len()).collect();
-        if pass > 2 {
-            order.shuffle(&mut Xoshiro256PlusPlus::seed_from_u64(pass as u64));
-        }
-        let mut moved = 0.0;
-        let (mut pull, mut beta) = (Vec::new(), Vec::new());
-        for group in order {
-            for cell in Cell::of(self.spans[group], self.responses, self.net.ungrouped) {
-                let (lasso, ridge) = self.net.weights(self.lambda, cell.span.omega);
-                let places = cell
-                    .responses
-                    .clone()
-                    .flat_map(|response| cell.span.columns().map(move |column| (column, response)));
-                pull.clear();
-                pull.extend(
-                    places.clone().map(|(column, response)| self.gradient_at(column, response)),
-                );
-                beta.clear();
-                beta.extend(
-                    places
-                        .clone()
-                        .map(|(column, response)| self.beta[column * self.responses + response]),
-                );
-                if beta.iter().all(|&beta| beta == 0.0)
-                    && self.kernel.dot(&pull, &pull) <= lasso * lasso
-                {
-                    continue;
+        let (mut beta, mut values) = (Vec::new(), Vec::new());
+        let is_one_exact_update =
+            order.len() == 1 && !self.penalty.ungrouped && self.penalty.term.mix() == 0.0;
+        for cycle in 1..=MAX_CYCLES {
+            if cycle > ORDERED_CYCLES {
+                order.shuffle(&mut Xoshiro256PlusPlus::seed_from_u64(cycle as u64));
+            }
+            let mut moved = 0.0;
+            for &group in &order {
+                for cell in Cell::of(self.spans[group], self.responses, self.penalty.ungrouped) {
+                    let change = self.kernel.vectorize(
+                        #[inline(always)]
+                        || self.update_cell(group, &cell, &mut beta, &mut values),
+                    );
+                    moved = f64::max(moved, change);
                 }
-                if cell.span.columns().len() == 1 {
-                    let column = cell.span.columns().start;
-                    let curvature =
-                        f64::from(self.block.row(column)[column]).max(f64::MIN_POSITIVE.sqrt());
-                    pull.iter_mut().zip(&beta).for_each(|(pull, beta)| *pull += curvature * beta);
-                    let share = (1.0 - lasso / self.kernel.dot(&pull, &pull).sqrt()).max(0.0)
-                        / (curvature + ridge);
-                    pull.iter_mut().for_each(|value| *value *= share);
-                } else {
-                    self.rotated_update(group, (lasso, ridge), &beta, &mut pull);
-                }
-                let mut squares = 0.0;
-                for ((column, response), &value) in places.zip(&pull) {
-                    let curvature = f64::from(self.block.row(column)[column]);
-                    // A column that the fit has no use for stays at zero, whatever the rounding.
-                    let change =
-                        self.assign(column, response, if curvature > 0.0 { value } else { 0.0 });
-                    squares += ((curvature + ridge) * change).powi(2);
-                }
-                moved = f64::max(moved, squares.sqrt());
+            }
+            if moved <= target || is_one_exact_update {
+                return true;
             }
         }
-        moved
+        false
+    }
+
+    /// Returns about how much the move changed the cell's own gradient. The two lists are for scratch.
+    #[inline(always)]
+    fn update_cell(
+        &mut self,
+        group: usize,
+        cell: &Cell,
+        beta: &mut Vec<f64>,
+        values: &mut Vec<f64>,
+    ) -> f64 {
+        let columns = cell.span.columns();
+        beta.clear();
+        values.clear();
+        for response in cell.responses.clone() {
+            beta.extend(
+                columns.clone().map(|column| self.beta[column * self.responses + response]),
+            );
+            values.extend(columns.clone().map(|column| self.gradient_at(column, response)));
+        }
+        let weights = self.penalty.weights(self.lambda, cell.span, beta);
+        if beta.iter().all(|&beta| beta == 0.0) && weights.violation(beta, values) == 0.0 {
+            return 0.0;
+        }
+        let mut step_curvature = None;
+        if columns.len() > 1 && weights.l1 == 0.0 {
+            self.minimize_group(group, weights, beta, values);
+        } else {
+            // For one column this step is exact. A sparse group takes one in every cycle.
+            let curvature = match columns.len() {
+                1 => self.block.diagonal(columns.start),
+                _ => self.block.spectrum(group).largest(),
+            };
+            values.iter_mut().zip(&*beta).for_each(|(pull, beta)| *pull += curvature * beta);
+            weights.prox(curvature, values);
+            step_curvature = Some(curvature);
+        }
+        let mut squares = 0.0;
+        for (response, values) in cell.responses.clone().zip(values.chunks(columns.len())) {
+            for (column, &value) in columns.clone().zip(values) {
+                let diagonal = self.block.diagonal(column);
+                // A column that the fit has no use for stays at zero, whatever the rounding.
+                let change =
+                    self.assign(column, response, if diagonal > 0.0 { value } else { 0.0 });
+                squares += ((step_curvature.unwrap_or(diagonal) + weights.ridge) * change).powi(2);
+            }
+        }
+        squares.sqrt()
     }
 
     /// Replaces a group's `gradient` by its best coefficients. Both go a response after another.
-    fn rotated_update(
+    fn minimize_group(
         &mut self,
         group: usize,
-        (lasso, ridge): (f64, f64),
+        weights: Weights,
         beta: &[f64],
         gradient: &mut [f64],
     ) {
-        if self.block.spectra[group].is_none() {
-            self.block.spectra[group] =
-                Some(Box::new(Spectrum::new(self.block, self.spans[group])));
-        }
-        let Spectrum { values, vectors } = self.block.spectra[group].as_deref().expect("just made");
-        let size = values.len();
+        let (kernel, spectrum) = (self.kernel, self.block.spectrum(group));
+        let size = spectrum.values.len();
         let (mut pull, mut curvatures) =
             (Vec::with_capacity(beta.len()), Vec::with_capacity(beta.len()));
         for (gradient, beta) in gradient.chunks(size).zip(beta.chunks(size)) {
-            for (value, vector) in values.iter().zip(vectors.chunks(size)) {
-                pull.push(
-                    self.kernel.dot(vector, gradient) + value * self.kernel.dot(vector, beta),
-                );
-                curvatures.push(value + ridge);
+            for (value, vector) in spectrum.values.iter().zip(spectrum.vectors.chunks(size)) {
+                pull.push(kernel.dot(vector, gradient) + value * kernel.dot(vector, beta));
+                curvatures.push(value + weights.ridge);
             }
         }
-        minimize_rotated(&curvatures, lasso, &mut pull);
+        minimize_rotated(&curvatures, weights.l2, &mut pull);
         gradient.fill(0.0);
         for (best, rotated) in gradient.chunks_mut(size).zip(pull.chunks(size)) {
             rotated
                 .iter()
-                .zip(vectors.chunks(size))
-                .for_each(|(&weight, vector)| self.kernel.axpy(weight, vector, best));
+                .zip(spectrum.vectors.chunks(size))
+                .for_each(|(&weight, vector)| kernel.axpy(weight, vector, best));
         }
     }
 
-    fn newton(&mut self) {
-        let mut newton = Newton::renew(
-            self.block.newton.take(),
-            self.kernel,
-            self.net.weights(self.lambda, 1.0).1,
-        );
-        let support: Vec<_> =
-            (0..self.width()).filter(|&column| self.beta[column] != 0.0).collect();
+    fn newton_step(&mut self) {
+        let mut newton =
+            Newton::renew(self.block.newton.take(), self.kernel, self.penalty.ridge(self.lambda));
+        let support: Vec<_> = (0..self.width())
+            .filter(|&column| NewtonTerm::is_free(self.spans[column], self.beta[column]))
+            .collect();
         let ridge = newton.ridge;
         newton.follow(&support, |keys, new| {
             let column = |last: usize| {
@@ -268,16 +256,10 @@ impl<'s> BlockSolver<'s> {
                 entries[last] += ridge * self.spans[keys[last]].omega;
                 entries
             };
-            (keys.len() - new..keys.len()).map(column).collect()
+            Some((keys.len() - new..keys.len()).map(column).collect())
         });
         let term = |&column: &usize| {
-            Term::new(
-                self.net,
-                self.lambda,
-                self.spans[column].omega,
-                self.beta[column],
-                self.gradient_at(column, 0),
-            )
+            NewtonTerm::new(self.weights_of(column), self.beta[column], self.gradient_at(column, 0))
         };
         for (column, value) in newton.minimize(newton.keys().iter().map(term).collect()) {
             self.assign(column, 0, value);

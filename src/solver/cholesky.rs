@@ -15,12 +15,13 @@ impl Cholesky {
         Self { kernel, rows: Vec::new() }
     }
 
-    /// Factors a `size` × `size` matrix. A pivot stays above `floor` times its diagonal entry.
-    pub(crate) fn of(kernel: Kernel, matrix: &[f64], size: usize, floor: f64) -> Self {
+    /// Factors a matrix that is given by columns. A pivot stays above `floor` times its diagonal entry.
+    pub(crate) fn of(kernel: Kernel, matrix: &[Vec<f64>], floor: f64) -> Self {
         let mut factor = Self::new(kernel);
-        for i in 0..size {
-            factor.extend(vec![matrix[i * size..][..=i].to_vec()], floor);
-        }
+        factor.extend(
+            matrix.iter().enumerate().map(|(i, column)| column[..=i].to_vec()).collect(),
+            floor,
+        );
         factor
     }
 

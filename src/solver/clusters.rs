@@ -4,15 +4,15 @@
 //! and vanish here; it takes a proximal gradient step to split or to start one.
 
 use super::blocks::{BLOCK_COLUMNS, Block};
-use super::local::Local;
+use super::quadratic_model::QuadraticModel;
 use crate::penalty::{Slope, clusters};
 
-/// The passes over a batch of clusters for each look at the samples.
-const PASSES: usize = 3;
+/// The cycles over a batch of clusters for each look at the samples.
+const CYCLES: usize = 3;
 
 struct Cluster {
-    /// Indices of coefficients. Empty once the cluster has merged or vanished.
-    members: Vec<usize>,
+    /// Their indices. Empty once the cluster has merged or vanished.
+    coefficients: Vec<usize>,
     magnitude: f64,
     /// How many coefficients are larger.
     rank: usize,
@@ -43,15 +43,16 @@ impl<'s> ClusterSweep<'s> {
         Self { slope, lambda, responses, blocks, clusters: Vec::new(), gradient: Vec::new() }
     }
 
-    pub(super) fn run(mut self, local: &mut Local) {
-        let mut beta = local.beta().to_vec();
+    /// Returns the number of batches, each of which is one look at the samples.
+    pub(super) fn run(mut self, model: &mut QuadraticModel) -> usize {
+        let mut beta = model.beta().to_vec();
         self.gradient = vec![0.0; beta.len()];
         let sets = clusters(&beta);
         let (count, mut rank) = (sets.len(), 0);
-        for (i, members) in sets.into_iter().enumerate() {
-            let (magnitude, size) = (beta[members[0]].abs(), members.len());
+        for (i, coefficients) in sets.into_iter().enumerate() {
+            let (magnitude, size) = (beta[coefficients[0]].abs(), coefficients.len());
             self.clusters.push(Cluster {
-                members,
+                coefficients,
                 magnitude,
                 rank,
                 above: i.checked_sub(1),
@@ -61,39 +62,41 @@ impl<'s> ClusterSweep<'s> {
         }
         // In file order, so that correlated clusters share a batch.
         let mut order: Vec<_> = (0..count).collect();
-        order.sort_unstable_by_key(|&cluster| self.clusters[cluster].members[0]);
-        let mut rest = order.as_slice();
+        order.sort_unstable_by_key(|&cluster| self.clusters[cluster].coefficients[0]);
+        let (mut rest, mut batches) = (order.as_slice(), 0);
         while !rest.is_empty() {
             let mut terms = Vec::new();
             let fitting = rest.iter().take_while(|&&cluster| {
                 let room = terms.len() < BLOCK_COLUMNS;
-                terms.extend(self.clusters[cluster].members.iter().copied().filter(|_| room));
+                terms.extend(self.clusters[cluster].coefficients.iter().copied().filter(|_| room));
                 room
             });
             let (batch, later) = rest.split_at(fitting.count());
             rest = later;
-            self.solve_batch(local, batch, &terms, &mut beta);
+            self.solve_batch(model, batch, &terms, &mut beta);
+            batches += 1;
         }
+        batches
     }
 
     fn solve_batch(
         &mut self,
-        local: &mut Local,
+        model: &mut QuadraticModel,
         batch: &[usize],
         terms: &[usize],
         beta: &mut [f64],
     ) {
         let columns: Vec<_> = terms.iter().map(|term| term / self.responses).collect();
-        for (&term, gradient) in terms.iter().zip(local.gradient(&columns).chunks(self.responses)) {
+        for (&term, gradient) in terms.iter().zip(model.gradient(&columns).chunks(self.responses)) {
             self.gradient[term] = gradient[term % self.responses];
         }
         let mut moving = batch.to_vec();
-        for _ in 0..PASSES {
+        for _ in 0..CYCLES {
             // A cluster that another has joined stays in play, since the gradients of both are known.
-            moving.retain(|&cluster| !self.clusters[cluster].members.is_empty());
+            moving.retain(|&cluster| !self.clusters[cluster].coefficients.is_empty());
             moving.iter().for_each(|&cluster| self.update(cluster, beta));
         }
-        terms.iter().for_each(|&term| local.assign(term, beta[term]));
+        terms.iter().for_each(|&term| model.assign(term, beta[term]));
     }
 
     /// The block of a coefficient, and its column there.
@@ -104,11 +107,11 @@ impl<'s> ClusterSweep<'s> {
     }
 
     /// The cluster's curvature, taking columns of different blocks to be uncorrelated.
-    fn curvature(&self, members: &[usize], beta: &[f64]) -> f64 {
+    fn curvature(&self, coefficients: &[usize], beta: &[f64]) -> f64 {
         let mut sum = 0.0;
-        for (i, &term) in members.iter().enumerate() {
+        for (i, &term) in coefficients.iter().enumerate() {
             let (block, column) = self.locate(term);
-            let neighbours = members[i + 1..]
+            let neighbours = coefficients[i + 1..]
                 .iter()
                 .take_while(|&&other| other / self.responses < block.columns.end);
             let entries = neighbours
@@ -123,16 +126,19 @@ impl<'s> ClusterSweep<'s> {
     }
 
     fn update(&mut self, index: usize, beta: &mut [f64]) {
-        let Cluster { members, magnitude, .. } = &self.clusters[index];
-        let (old, curvature) = (*magnitude, self.curvature(members, beta));
+        let Cluster { coefficients, magnitude, .. } = &self.clusters[index];
+        let (old, curvature) = (*magnitude, self.curvature(coefficients, beta));
         if curvature <= 0.0 {
             return;
         }
         let pull = curvature * old
-            + members.iter().map(|&term| self.gradient[term] * beta[term].signum()).sum::<f64>();
+            + coefficients
+                .iter()
+                .map(|&term| self.gradient[term] * beta[term].signum())
+                .sum::<f64>();
         let partner = self.settle(index, pull, curvature);
         let new = self.clusters[index].magnitude;
-        for &term in &self.clusters[index].members {
+        for &term in &self.clusters[index].coefficients {
             let change = (new - old) * beta[term].signum();
             beta[term] = if new > 0.0 { new.copysign(beta[term]) } else { 0.0 };
             let (block, column) = self.locate(term);
@@ -150,9 +156,10 @@ impl<'s> ClusterSweep<'s> {
     }
 
     /// Walks a cluster through the order to the magnitude `z` that minimizes the penalty plus
-    /// `curvature z^2 / 2 - pull z`. Returns the cluster that it ends level with, if any.
+    /// `curvature z^2 / 2 - pull z`. Returns the cluster that it ends equal to, if any.
     fn settle(&mut self, index: usize, pull: f64, curvature: f64) -> Option<usize> {
-        let (slope, lambda, size) = (self.slope, self.lambda, self.clusters[index].members.len());
+        let (slope, lambda, size) =
+            (self.slope, self.lambda, self.clusters[index].coefficients.len());
         let best_at = |rank: usize| {
             (pull - lambda * (rank..rank + size).map(|rank| slope.weight(rank)).sum::<f64>())
                 / curvature
@@ -166,14 +173,14 @@ impl<'s> ClusterSweep<'s> {
                 self.clusters[index].magnitude = best.max(0.0);
                 return None;
             };
-            let (level, others) =
-                (self.clusters[other].magnitude, self.clusters[other].members.len());
-            if higher.is_some() && best_at(rank - others) > level {
+            let (magnitude, others) =
+                (self.clusters[other].magnitude, self.clusters[other].coefficients.len());
+            if higher.is_some() && best_at(rank - others) > magnitude {
                 self.swap(other, index);
-            } else if higher.is_none() && best_at(rank + others) < level {
+            } else if higher.is_none() && best_at(rank + others) < magnitude {
                 self.swap(index, other);
             } else {
-                self.clusters[index].magnitude = level;
+                self.clusters[index].magnitude = magnitude;
                 return Some(other);
             }
         }
@@ -185,7 +192,7 @@ impl<'s> ClusterSweep<'s> {
             (&self.clusters[upper], self.clusters[lower].below);
         let (rank, above) = (*rank, *above);
         self.clusters[lower].rank = rank;
-        self.clusters[upper].rank = rank + self.clusters[lower].members.len();
+        self.clusters[upper].rank = rank + self.clusters[lower].coefficients.len();
         self.link(above, Some(lower));
         self.link(Some(lower), Some(upper));
         self.link(Some(upper), below);
@@ -200,15 +207,15 @@ impl<'s> ClusterSweep<'s> {
         }
     }
 
-    /// Takes a cluster out of the order, and hands its members to its neighbour `partner`, if any.
+    /// Takes a cluster out of the order, and hands its coefficients to its neighbour `partner`, if any.
     fn dissolve(&mut self, index: usize, partner: Option<usize>) {
-        let members = std::mem::take(&mut self.clusters[index].members);
+        let coefficients = std::mem::take(&mut self.clusters[index].coefficients);
         let Cluster { rank, above, below, .. } = self.clusters[index];
         self.link(above, below);
         if let Some(partner) = partner.map(|partner| &mut self.clusters[partner]) {
             partner.rank = partner.rank.min(rank);
-            partner.members.extend(members);
-            partner.members.sort_unstable();
+            partner.coefficients.extend(coefficients);
+            partner.coefficients.sort_unstable();
         }
     }
 }

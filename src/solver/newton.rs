@@ -1,41 +1,60 @@
-//! Newton's method on the nonzero coefficients of a lasso or elastic net, with their signs held.
+//! Newton's method on the nonzero coefficients of a separable penalty, with their signs held.
 //!
 //! Coordinate descent finds which coefficients are nonzero quickly, and their values slowly when the
 //! columns are nearly dependent. This is the reverse, so the two take turns where descent crawls.
 
 use super::cholesky::Cholesky;
 use crate::kernel::Kernel;
-use crate::penalty::ElasticNet;
+use crate::penalty::{Limits, Span, Weights};
 
 /// Duplicate columns make the Hessian singular, and get a pivot of this share of their diagonal.
 const PIVOT_FLOOR: f64 = 1e-5;
 
+/// A factor serves until its ridge weight is this many times the present one.
+const STALE_RIDGE: f64 = 1.3;
+
+/// The columns that are added at once, so that each row of the factor is read once for all of them.
+const NEW_COLUMNS: usize = 16;
+
 /// The factor of the Hessian of a set of coefficients that changes a little at a time.
-pub(super) struct Newton {
+pub(super) struct Newton<Key> {
     factor: Cholesky,
     /// The caller's name for each row.
-    keys: Vec<usize>,
+    keys: Vec<Key>,
     /// The weight of the ridge penalty in the factor, for each unit of omega.
     pub(super) ridge: f64,
 }
 
 /// One nonzero coefficient.
-pub(super) struct Term {
+pub(super) struct NewtonTerm {
     beta: f64,
     /// Its gradient less the penalty's.
     slack: f64,
-    /// Whether the penalty has a kink at zero.
-    kinked: bool,
+    /// Where it must stop: at its limits, and at zero if the penalty has a kink there.
+    range: Limits,
 }
 
-impl Term {
-    pub(super) fn new(net: ElasticNet, lambda: f64, omega: f64, beta: f64, gradient: f64) -> Self {
-        let (lasso, ridge) = net.weights(lambda, omega);
-        Self { beta, slack: gradient - lasso.copysign(beta) - ridge * beta, kinked: lasso > 0.0 }
+impl NewtonTerm {
+    /// Whether a coefficient is where the objective is smooth.
+    pub(super) fn is_free(span: Span, beta: f64) -> bool {
+        beta != 0.0 && !span.limits.binds(beta)
+    }
+
+    pub(super) fn new(weights: Weights, beta: f64, gradient: f64) -> Self {
+        let range = match weights.l1 + weights.l2 > 0.0 {
+            true if beta > 0.0 => Limits { lower: 0.0, ..weights.limits },
+            true => Limits { upper: 0.0, ..weights.limits },
+            false => weights.limits,
+        };
+        Self { beta, slack: gradient - weights.slope(beta), range }
+    }
+
+    fn end(&self, step: f64) -> f64 {
+        if step > 0.0 { self.range.upper } else { self.range.lower }
     }
 }
 
-impl Newton {
+impl<Key: Copy + Ord> Newton<Key> {
     fn new(kernel: Kernel, ridge: f64) -> Self {
         Self { factor: Cholesky::new(kernel), keys: Vec::new(), ridge }
     }
@@ -43,7 +62,7 @@ impl Newton {
     /// The `old` factor if it still serves, or an empty one. The ridge weight falls along the path,
     /// and a factor with a little too much of it only shortens the steps.
     pub(super) fn renew(old: Option<Self>, kernel: Kernel, ridge: f64) -> Self {
-        old.filter(|old| (ridge..=1.3 * ridge).contains(&old.ridge))
+        old.filter(|old| (ridge..=STALE_RIDGE * ridge).contains(&old.ridge))
             .unwrap_or_else(|| Self::new(kernel, ridge))
     }
 
@@ -57,17 +76,17 @@ impl Newton {
     }
 
     /// The rows of the factor, in the order that [`minimize`](Self::minimize) takes.
-    pub(super) fn keys(&self) -> &[usize] {
+    pub(super) fn keys(&self) -> &[Key] {
         &self.keys
     }
 
-    fn remove(&mut self, index: usize) -> usize {
+    fn remove(&mut self, index: usize) -> Key {
         self.factor.remove(index);
         self.keys.remove(index)
     }
 
     /// Keeps the rows for which `rename` has a new key.
-    pub(super) fn retain(&mut self, rename: impl Fn(usize) -> Option<usize>) {
+    pub(super) fn retain(&mut self, rename: impl Fn(Key) -> Option<Key>) {
         for index in (0..self.keys.len()).rev() {
             match rename(self.keys[index]) {
                 Some(key) => self.keys[index] = key,
@@ -77,46 +96,46 @@ impl Newton {
     }
 
     /// Makes the factor that of the ascending `support`. `columns(keys, new)` gives the Hessian's
-    /// column for each of the last `new` keys, over the keys up to its own.
+    /// column for each of the last `new` keys, over the keys up to its own, or `None` to leave the rest out.
     pub(super) fn follow(
         &mut self,
-        support: &[usize],
-        mut columns: impl FnMut(&[usize], usize) -> Vec<Vec<f64>>,
+        support: &[Key],
+        mut columns: impl FnMut(&[Key], usize) -> Option<Vec<Vec<f64>>>,
     ) {
         self.retain(|key| support.binary_search(&key).ok().map(|_| key));
         let mut known = self.keys.clone();
         known.sort_unstable();
         let new: Vec<_> =
             support.iter().copied().filter(|key| known.binary_search(key).is_err()).collect();
-        for some in new.chunks(16) {
+        for some in new.chunks(NEW_COLUMNS) {
             self.keys.extend(some);
-            self.factor.extend(columns(&self.keys, some.len()), PIVOT_FLOOR);
+            let Some(columns) = columns(&self.keys, some.len()) else {
+                return self.keys.truncate(self.factor.len());
+            };
+            self.factor.extend(columns, PIVOT_FLOOR);
         }
     }
 
-    /// Minimizes over `terms`, dropping each that reaches zero. Returns every key with its new value.
-    pub(super) fn minimize(&mut self, mut terms: Vec<Term>) -> Vec<(usize, f64)> {
+    /// Minimizes over `terms`, dropping each that reaches zero or a limit. Returns every key with its new value.
+    pub(super) fn minimize(&mut self, mut terms: Vec<NewtonTerm>) -> Vec<(Key, f64)> {
         let mut values = Vec::with_capacity(terms.len());
         loop {
             let mut step: Vec<f64> = terms.iter().map(|term| term.slack).collect();
             self.factor.solve(&mut step);
-            let crossings = terms
-                .iter()
-                .zip(&step)
-                .enumerate()
-                .filter(|(_, (term, step))| term.kinked && term.beta * *step < 0.0);
-            let first = crossings
-                .map(|(index, (term, step))| (-term.beta / step, index))
-                .min_by(|a, b| a.0.total_cmp(&b.0));
-            let blocked = first.filter(|&(length, _)| length < 1.0);
-            let length = blocked.map_or(1.0, |(length, _)| length);
+            let moving = (0..terms.len()).filter(|&index| step[index] != 0.0);
+            let stops = moving.map(|index| {
+                let end = terms[index].end(step[index]);
+                ((end - terms[index].beta) / step[index], index, end)
+            });
+            let blocked = stops.filter(|stop| stop.0 < 1.0).min_by(|a, b| a.0.total_cmp(&b.0));
+            let length = blocked.map_or(1.0, |(length, ..)| length);
             // A share of a Newton step takes the same share off every slack.
             for (term, step) in terms.iter_mut().zip(step) {
                 (term.beta, term.slack) = (term.beta + length * step, (1.0 - length) * term.slack);
             }
-            let Some((_, index)) = blocked else { break };
+            let Some((_, index, end)) = blocked else { break };
             terms.remove(index);
-            values.push((self.remove(index), 0.0));
+            values.push((self.remove(index), end));
         }
         values.extend(self.keys.iter().zip(terms).map(|(&key, term)| (key, term.beta)));
         values
@@ -141,9 +160,8 @@ mod tests {
         for _ in 0..30 {
             let support: Vec<usize> = (0..50).filter(|_| rng.random_bool(0.7)).collect();
             factor.follow(&support, |keys, new| {
-                (keys.len() - new..keys.len())
-                    .map(|j| keys[..=j].iter().map(|&key| entry(key, keys[j])).collect())
-                    .collect()
+                let column = |j: usize| keys[..=j].iter().map(|&key| entry(key, keys[j])).collect();
+                Some((keys.len() - new..keys.len()).map(column).collect())
             });
             let mut x: Vec<f64> = factor.keys.iter().map(|&key| key as f64).collect();
             factor.factor.solve(&mut x);

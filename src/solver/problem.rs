@@ -1,78 +1,113 @@
-//! What stays fixed along one fit's path: its loss and its unpenalized terms.
+//! What stays fixed along one fit's path, and what changes from one lambda to the next.
+
+use std::borrow::Cow;
+use std::sync::Arc;
 
 use super::cholesky::Cholesky;
-use crate::family::Loss;
-use crate::kernel::{Kernel, Operand, Real};
-use crate::matrix::{Column, Population, Scaling, Status, tiles};
+use crate::column::{Column, Scaled, Scaling, Status, TrainingSet};
+use crate::engine::{Engine, GramPrecision, SampleWeights, WeighedColumns};
+use crate::family::{Family, Loss};
+use crate::penalty::Penalty;
 
 /// A covariate is collinear if those before it leave less than this share of its variance.
 const COLLINEAR: f64 = 1e-10;
 
+static ONES: Column =
+    Column::Carriers { common: 1.0, rows: Cow::Borrowed(&[]), values: Cow::Borrowed(&[]) };
+
 pub(crate) struct Problem<'a> {
-    pub(crate) kernel: Kernel,
+    pub(crate) engine: Engine<'a>,
+    pub(crate) training: Arc<TrainingSet>,
+    pub(crate) family: Family,
     pub(crate) loss: Box<dyn Loss + 'a>,
-    /// Whether the loss is exactly its own quadratic model.
-    pub(crate) quadratic: bool,
-    pub(crate) samples: usize,
     pub(crate) responses: usize,
     pub(crate) offset: Option<&'a [f64]>,
-    pub(crate) free: Unpenalized<'a>,
+    pub(crate) unpenalized: UnpenalizedTerms<'a>,
 }
 
 impl Problem<'_> {
-    /// The product of each column with each response's run of `vectors`.
-    pub(crate) fn products<T: Real>(&self, columns: &[Operand], vectors: &[T]) -> Vec<f64> {
-        tiles::products(self.kernel, columns, vectors, self.samples)
+    /// Whether the loss is exactly its own quadratic model.
+    pub(super) fn is_quadratic(&self) -> bool {
+        matches!(self.family, Family::Gaussian | Family::Multigaussian)
     }
 }
 
-/// The intercept and the covariates that are of use, standardized.
-#[derive(Clone)]
-pub(crate) struct Unpenalized<'a> {
-    /// The intercept comes first.
-    pub(crate) operands: Vec<Operand<'a>>,
-    /// For each of the others, which covariate it is and how it was scaled.
-    pub(crate) covariates: Vec<(usize, Scaling)>,
+/// What one call of the solver is to reach.
+#[derive(Clone, Copy)]
+pub(crate) struct Goal<'s> {
+    pub(crate) penalty: &'s dyn Penalty,
+    pub(crate) lambda: f64,
+    /// The largest violation to accept, not divided by lambda.
+    pub(crate) tolerance: f64,
+    /// The memory that may go to speeding things up.
+    pub(crate) spare_bytes: usize,
 }
 
-impl<'a> Unpenalized<'a> {
-    /// Keeps each of `covariates` that is neither constant nor collinear with those before it.
-    pub(crate) fn new(
-        kernel: Kernel,
-        ones: &'a Column,
-        covariates: &'a [Column],
-        population: &Population,
-    ) -> Self {
-        let scalings: Vec<_> =
-            covariates.iter().map(|column| population.standardize(kernel, column)).collect();
-        let operands: Vec<_> = scalings
+/// The intercept, if there is one, and then the covariates that are of use, standardized.
+#[derive(Clone, Default)]
+pub(crate) struct UnpenalizedTerms<'a> {
+    columns: Vec<&'a Column<'a>>,
+    scalings: Vec<Scaling>,
+    /// Which covariate each term is, or `None` for the intercept.
+    covariates: Vec<Option<usize>>,
+}
+
+impl<'a> UnpenalizedTerms<'a> {
+    /// Keeps each of `covariates` that is neither constant nor collinear with the terms before it.
+    pub(crate) fn new(engine: Engine, covariates: &'a [Column], training: &TrainingSet) -> Self {
+        let scalings = engine.map(covariates, |column| training.standardize(engine.kernel, column));
+        let columns: Vec<_> = covariates
             .iter()
-            .zip(covariates)
-            .map(|(scaling, column)| scaling.apply(column))
+            .zip(&scalings)
+            .map(|(column, scaling)| Scaled { column, scaling })
             .collect();
-        let gram = tiles::cross(kernel, &operands, &operands, population.weights());
-        let mut free = Self { operands: vec![ones.operand(0.0, 1.0)], covariates: Vec::new() };
-        let mut factor = Cholesky::new(kernel);
-        for (index, scaling) in
-            scalings.into_iter().enumerate().filter(|(_, scaling)| scaling.status == Status::Usable)
+        let weights = SampleWeights::new(training.weights().to_vec(), engine);
+        let all = WeighedColumns { columns: &columns, sums: &weights.sums(engine, &columns) };
+        let gram = weights.cross(engine, all, all, GramPrecision::Fine);
+
+        let (mut terms, mut factor) = (Self::default(), Cholesky::new(engine.kernel));
+        if training.centres() {
+            terms.push(&ONES, Scaling::none(1.0), None);
+        }
+        for (index, &scaling) in
+            scalings.iter().enumerate().filter(|(_, own)| own.status == Status::Usable)
         {
-            let rows = free.covariates.iter().map(|&(kept, _)| kept).chain([index]);
-            let column = rows.map(|row| gram[row * operands.len() + index]).collect();
-            if factor.extend(vec![column], COLLINEAR) < COLLINEAR {
-                factor.remove(free.covariates.len());
+            let rows = terms.covariates.iter().flatten().chain([&index]);
+            if factor.extend(vec![rows.map(|&row| gram[index][row]).collect()], COLLINEAR)
+                < COLLINEAR
+            {
+                factor.remove(factor.len() - 1);
             } else {
-                free.operands.push(operands[index]);
-                free.covariates.push((index, scaling));
+                terms.push(&covariates[index], scaling, Some(index));
             }
         }
-        free
+        terms
     }
 
-    pub(crate) fn intercept_only(&self) -> Self {
-        Self { operands: self.operands[..1].to_vec(), covariates: Vec::new() }
+    fn push(&mut self, column: &'a Column, scaling: Scaling, covariate: Option<usize>) {
+        self.columns.push(column);
+        self.scalings.push(scaling);
+        self.covariates.push(covariate);
     }
 
     pub(crate) fn len(&self) -> usize {
-        self.operands.len()
+        self.columns.len()
+    }
+
+    pub(super) fn has_intercept(&self) -> bool {
+        self.covariates.first() == Some(&None)
+    }
+
+    /// Each term's covariate, or `None` for the intercept, and its scaling.
+    pub(crate) fn terms(&self) -> impl Iterator<Item = (Option<usize>, &Scaling)> {
+        self.covariates.iter().copied().zip(&self.scalings)
+    }
+
+    pub(super) fn columns(&self) -> Vec<Scaled<'_>> {
+        self.columns
+            .iter()
+            .zip(&self.scalings)
+            .map(|(column, scaling)| Scaled { column, scaling })
+            .collect()
     }
 }

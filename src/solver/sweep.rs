@@ -1,31 +1,91 @@
-//! One sweep over the members, by each of the methods.
+//! One sweep over the active set, by each of the methods.
+
+use std::ops::Range;
 
 use rand::SeedableRng;
 use rand::seq::SliceRandom;
 use rand_xoshiro::Xoshiro256PlusPlus;
+use serde::Serialize;
 
-use super::Updates;
-use super::block_solver::{BlockSolver, Setting};
-use super::blocks::{BLOCK_COLUMNS, Block, Builder};
+use super::block_solver::BlockSolver;
+use super::blocks::{BLOCK_COLUMNS, Block, BlockBuilder};
 use super::clusters::ClusterSweep;
-use super::descent::{Context, Iterate, Point};
-use super::local::Local;
-use super::newton::{Newton, Term};
-use crate::penalty::{ElasticNet, Penalty, worse};
+use super::newton::{Newton, NewtonTerm};
+use super::quadratic_model::QuadraticModel;
+use super::scaled_groups::GroupKey;
+use super::subproblem::{Iterate, Point, Subproblem};
+use crate::engine::GramPrecision;
+use crate::penalty::{Separable, Shape, Structure, worse};
+
+/// How each lambda is solved on the working set. All reach the same tolerance.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub enum Algorithm {
+    /// Block coordinate descent or, for SLOPE, its hybrid with proximal gradient steps.
+    #[default]
+    CoordinateDescent,
+    /// Proximal gradient descent.
+    Ista,
+    /// Proximal gradient descent with momentum and restarts.
+    Fista,
+}
+
+/// How coordinate descent keeps its gradients up to date.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub enum Updates {
+    /// Covariance updates while the columns in play fit in one block, and naive ones from then on.
+    #[default]
+    Auto,
+    /// Through the residual, a block of neighbouring columns at a time.
+    Naive,
+    /// Through the Gram matrix of all columns in play, whose memory grows with their square.
+    Covariance,
+}
+
+/// A *round* solves several blocks at once, each blind to the others' moves. Chance correlations
+/// between them stay harmless while there are this many samples for each, up to the most in a round.
+const SAMPLES_FOR_A_BLOCK: usize = 4096;
+const MAX_ROUND_BLOCKS: usize = 8;
+
+/// The columns in a block where distant columns are correlated, and the median correlation that
+/// shows it, beyond two standard errors.
+const SMALL_BLOCK_COLUMNS: usize = BLOCK_COLUMNS / 6;
+const SHARED_CORRELATION: f64 = 0.15;
+
+/// A lone block is solved to this share of the descent's target. One of many is solved to the second
+/// share, or to the third of its own violation, since the others will undo some of its work.
+const LONE_BLOCK_TARGET: f64 = 0.2;
+const BLOCK_TARGET: f64 = 0.1;
+const BLOCK_PROGRESS: f64 = 0.02;
+
+/// The work of a fit so far. A round is one meeting of the threads over the samples.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct SweepCounts {
+    pub(crate) sweeps: usize,
+    pub(crate) rounds: usize,
+}
 
 /// What the methods keep from one sweep to the next.
 pub(super) struct Sweeper {
+    pub(super) algorithm: Algorithm,
+    pub(super) updates: Updates,
     pub(super) blocks: Vec<Block>,
-    /// Whether members are correlated however far apart they are. Large blocks in a fixed order then
+    /// Whether the blocks were made for another active set.
+    pub(super) blocks_are_outdated: bool,
+    round_blocks: usize,
+    /// Whether columns are correlated however far apart they are. Large blocks in a fixed order then
     /// undo each other's work, and small ones in a random order do not.
-    entangled: bool,
+    shares_a_factor: bool,
     shuffler: Xoshiro256PlusPlus,
-    /// Whether each sweep ends with a Newton step on all nonzero members, and the factor for that,
-    /// keyed by group ID.
-    pub(super) uses_newton: bool,
-    pub(super) newton: Option<Newton>,
+    /// Whether each sweep ends with a Newton step on all nonzero coefficients, and the factor for that.
+    pub(super) takes_newton_steps: bool,
+    pub(super) newton: Option<Newton<GroupKey>>,
     /// The inverse of the proximal gradient step size, found by backtracking.
-    stiffness: f64,
+    step_curvature: f64,
+    pub(super) counts: SweepCounts,
+    /// The sweeps that came before the present lambda.
+    pub(super) earlier_sweeps: usize,
 }
 
 pub(super) struct Swept {
@@ -33,200 +93,305 @@ pub(super) struct Swept {
     /// The largest violation met on the way.
     pub(super) violation: f64,
     /// Whether the sweep minimized the whole model, and not a part at a time.
-    pub(super) complete: bool,
+    pub(super) is_complete: bool,
 }
 
 impl Sweeper {
-    pub(super) fn new() -> Self {
+    pub(super) fn new(algorithm: Algorithm, updates: Updates, samples: usize) -> Self {
         Self {
+            algorithm,
+            updates,
             blocks: Vec::new(),
-            entangled: false,
+            blocks_are_outdated: true,
+            round_blocks: (samples / SAMPLES_FOR_A_BLOCK).clamp(1, MAX_ROUND_BLOCKS),
+            shares_a_factor: false,
             shuffler: Xoshiro256PlusPlus::seed_from_u64(0),
-            uses_newton: false,
+            takes_newton_steps: false,
             newton: None,
-            stiffness: 0.0,
+            step_curvature: 0.0,
+            counts: SweepCounts::default(),
+            earlier_sweeps: 0,
         }
     }
 
-    /// Brings the blocks up to date with the members.
-    pub(super) fn rebuild_blocks(&mut self, context: &Context, updates: Updates) {
-        let Context { members, columns, metric, .. } = *context;
-        let is_divided = updates != Updates::Covariance && members.width() > BLOCK_COLUMNS;
-        if is_divided && !self.entangled && matches!(context.penalty, Penalty::ElasticNet(_)) {
-            self.entangled =
-                distant_correlation(context) > 0.15 + 2.0 / (context.problem.samples as f64).sqrt();
-        }
-        let limit = match is_divided {
-            false => usize::MAX,
-            true if self.entangled => BLOCK_COLUMNS / 6,
-            true => BLOCK_COLUMNS,
-        };
-        self.blocks =
-            Builder { members, columns, metric, limit }.rebuild(std::mem::take(&mut self.blocks));
+    /// Forgets all that was computed with the old curvature.
+    pub(super) fn forget_hessian(&mut self) {
+        (self.blocks, self.blocks_are_outdated, self.newton) = (Vec::new(), true, None);
     }
 
-    /// Coordinate descent: by blocks for the elastic net, and for SLOPE a proximal gradient step
-    /// followed by descent over the clusters.
-    pub(super) fn coordinates(&mut self, context: &Context, from: &Point, target: f64) -> Swept {
-        let mut local = Local::new(context, from);
-        let (violation, complete) = match context.penalty {
-            Penalty::ElasticNet(net) => self.blocks(context, *net, &mut local, target),
-            Penalty::Slope(slope) => {
-                let violation = self.proximal_step(context, &mut local);
-                ClusterSweep::new(slope, context.lambda, context.problem.responses, &self.blocks)
-                    .run(&mut local);
+    /// For when a sweep has failed to lower the objective.
+    pub(super) fn take_fewer_blocks(&mut self) {
+        if self.blocks.len() > self.round_blocks {
+            self.round_blocks = self.round_blocks.div_ceil(2);
+        }
+    }
+
+    /// `target` is the violation that the descent is to get below.
+    pub(super) fn sweep(&mut self, subproblem: Subproblem, from: &Point, target: f64) -> Swept {
+        self.counts.sweeps += 1;
+        if self.algorithm != Algorithm::CoordinateDescent {
+            return self.proximal_sweep(subproblem, from);
+        }
+        if std::mem::take(&mut self.blocks_are_outdated) {
+            self.rebuild_blocks(subproblem);
+        }
+        let mut model = QuadraticModel::new(subproblem, from);
+        let (violation, is_complete) = match subproblem.goal.penalty.structure() {
+            Structure::Separable(penalty) => {
+                self.sweep_blocks(subproblem, penalty, &mut model, target)
+            }
+            Structure::Sorted(slope) => {
+                let violation = proximal_step(
+                    subproblem,
+                    &mut model,
+                    0..subproblem.active.len(),
+                    &mut self.step_curvature,
+                );
+                let clusters = ClusterSweep::new(
+                    slope,
+                    subproblem.goal.lambda,
+                    subproblem.problem.responses,
+                    &self.blocks,
+                );
+                self.counts.rounds += 1 + clusters.run(&mut model);
                 (violation, false)
             }
         };
-        Swept { violation: worse(violation, local.free_violation), complete, to: local.finish() }
-    }
-
-    pub(super) fn proximal(&mut self, context: &Context, from: &Point) -> Swept {
-        let mut local = Local::new(context, from);
-        let violation = self.proximal_step(context, &mut local);
         Swept {
-            violation: worse(violation, local.free_violation),
-            complete: false,
-            to: local.finish(),
+            violation: worse(violation, model.unpenalized_violation),
+            is_complete,
+            to: model.finish(),
         }
     }
 
-    fn blocks(
+    pub(super) fn proximal_sweep(&mut self, subproblem: Subproblem, from: &Point) -> Swept {
+        self.counts.rounds += 1;
+        let mut model = QuadraticModel::new(subproblem, from);
+        let violation = proximal_step(
+            subproblem,
+            &mut model,
+            0..subproblem.active.len(),
+            &mut self.step_curvature,
+        );
+        Swept {
+            violation: worse(violation, model.unpenalized_violation),
+            is_complete: false,
+            to: model.finish(),
+        }
+    }
+
+    fn rebuild_blocks(&mut self, subproblem: Subproblem) {
+        let is_divided =
+            self.updates != Updates::Covariance && subproblem.active.width() > BLOCK_COLUMNS;
+        let is_separable = matches!(subproblem.goal.penalty.structure(), Structure::Separable(_));
+        if is_divided && is_separable && !self.shares_a_factor {
+            let standard_error = (subproblem.problem.training.samples() as f64).sqrt().recip();
+            self.shares_a_factor =
+                distant_correlation(subproblem) > SHARED_CORRELATION + 2.0 * standard_error;
+        }
+        let limit = match is_divided {
+            false => usize::MAX,
+            true if self.shares_a_factor => SMALL_BLOCK_COLUMNS,
+            true => BLOCK_COLUMNS,
+        };
+        self.blocks = BlockBuilder { subproblem, limit }.rebuild(std::mem::take(&mut self.blocks));
+    }
+
+    /// The blocks of each round. They are of one kind, and as far apart in the genome as can be.
+    fn rounds(&mut self) -> Vec<Vec<usize>> {
+        let mut order: Vec<_> = (0..self.blocks.len()).collect();
+        if self.shares_a_factor {
+            order.shuffle(&mut self.shuffler);
+            return order.into_iter().map(|block| vec![block]).collect();
+        }
+        let mut rounds = Vec::new();
+        for run in order.chunk_by(|&a, &b| self.blocks[a].can_share_round(&self.blocks[b])) {
+            // With only a few blocks, those of a round would be neighbours.
+            let count = run.len().div_ceil(self.round_blocks).max(run.len().min(4));
+            rounds.extend(
+                (0..count).map(|round| run[round..].iter().copied().step_by(count).collect()),
+            );
+        }
+        rounds
+    }
+
+    /// Returns the largest violation that it met, and whether it minimized the whole model.
+    fn sweep_blocks(
         &mut self,
-        context: &Context,
-        net: ElasticNet,
-        local: &mut Local,
+        subproblem: Subproblem,
+        penalty: &Separable,
+        model: &mut QuadraticModel,
         target: f64,
     ) -> (f64, bool) {
-        let setting = Setting {
-            kernel: context.problem.kernel,
-            net,
-            lambda: context.lambda,
-            shape: context.shape,
-        };
-        let alone = self.blocks.len() <= 1;
-        let (mut worst, mut complete) = (0.0, alone);
-        let mut order: Vec<_> = self.blocks.iter_mut().collect();
-        if self.entangled {
-            order.shuffle(&mut self.shuffler);
-        }
-        for block in order {
-            let first = block.columns.start * context.problem.responses;
-            let gradient = local.gradient(&block.columns.clone().collect::<Vec<_>>());
-            let mut solver = BlockSolver::new(setting, block, local.beta(), gradient);
-            let violation = solver.violation();
-            worst = worse(worst, violation);
-            // The other blocks will undo some of this one's work, so it need not be finished.
-            complete &= solver.solve(if alone {
-                0.2 * target
-            } else {
-                f64::max(0.1 * target, 0.02 * violation)
+        let (engine, responses) = (subproblem.problem.engine, subproblem.problem.responses);
+        let (rounds, is_alone) = (self.rounds(), self.blocks.len() <= 1);
+        let (mut worst, mut is_complete) = (0.0, is_alone);
+        self.counts.rounds += rounds.len();
+        let mut waiting: Vec<_> = self.blocks.iter_mut().map(Some).collect();
+        for round in rounds.iter().take_while(|_| !engine.is_interrupted()) {
+            let mut blocks: Vec<_> =
+                round.iter().filter_map(|&block| waiting[block].take()).collect();
+            if let [block] = &mut blocks[..]
+                && !block.has_gram()
+            {
+                worst = worse(
+                    worst,
+                    proximal_step(
+                        subproblem,
+                        model,
+                        block.groups.clone(),
+                        &mut block.step_curvature,
+                    ),
+                );
+                is_complete = false;
+                continue;
+            }
+            let gradient = model.gradient(
+                &blocks.iter().flat_map(|block| block.columns.clone()).collect::<Vec<_>>(),
+            );
+            let (mut rest, beta) = (gradient.as_slice(), model.beta());
+            let tasks = blocks
+                .into_iter()
+                .map(|block| (rest.split_off(..block.columns.len() * responses), block));
+            let solved = engine.map(tasks, |(gradient, block)| {
+                let first = block.columns.start * responses;
+                let mut solver = BlockSolver::new(
+                    subproblem,
+                    penalty,
+                    block,
+                    beta,
+                    gradient.expect("a gradient for each block"),
+                );
+                let violation = solver.violation();
+                let own_target = if is_alone {
+                    LONE_BLOCK_TARGET * target
+                } else {
+                    f64::max(BLOCK_TARGET * target, BLOCK_PROGRESS * violation)
+                };
+                (violation, solver.solve(own_target), first, solver.beta)
             });
-            solver
-                .beta
-                .iter()
-                .enumerate()
-                .for_each(|(index, &value)| local.assign(first + index, value));
+            for (violation, has_converged, first, beta) in solved {
+                (worst, is_complete) = (worse(worst, violation), is_complete && has_converged);
+                (first..).zip(beta).for_each(|(index, value)| model.assign(index, value));
+            }
         }
-        if self.uses_newton && !complete && worst > target {
-            self.newton_step(context, net, local);
+        self.consider_newton(subproblem, model.beta());
+        if self.takes_newton_steps && !is_complete && worst > target {
+            self.newton_step(subproblem, penalty, model);
         }
-        (worst, complete)
+        (worst, is_complete)
     }
 
-    /// Decides whether to take Newton steps from now on, after `sweeps` for one lambda.
-    pub(super) fn consider_newton(
-        &mut self,
-        context: &Context,
-        beta: &[f64],
-        sweeps: usize,
-        spare: usize,
-    ) {
-        let (width, samples) = (beta.len() as f64, context.problem.samples as f64);
+    /// Decides whether to take Newton steps from now on.
+    fn consider_newton(&mut self, subproblem: Subproblem, beta: &[f64]) {
+        /// The sweeps for one lambda that never call for Newton steps.
+        const FREE_SWEEPS: f64 = 8.0;
+        /// Measured: what an entry of the factor costs to keep up for one lambda, in sweeps over one
+        /// column, for its product and for each row of the factor in a sample.
+        const ENTRY_COST: f64 = 0.012;
+        const FACTOR_COST: f64 = 0.03;
         let nonzero = beta.iter().filter(|&&beta| beta != 0.0).count();
-        let fits = Newton::bytes_for(nonzero + nonzero / 4) <= spare;
-        let suitable = fits && self.blocks.len() > 1 && beta.len() == context.shape.spans.len();
-        // Measured: the sweeps that cost as much as keeping the factor up to date for one lambda.
-        let upkeep =
-            0.012 * (nonzero as f64).powi(2) / width * (1.0 + 1.7 * nonzero as f64 / samples);
-        let rebuilds = if context.problem.quadratic { 1.0 } else { 2.0 };
-        self.uses_newton =
-            suitable && (self.uses_newton || sweeps as f64 > 8.0 + rebuilds * upkeep);
+        let fits =
+            Newton::<GroupKey>::bytes_for(nonzero + nonzero / 4) <= subproblem.goal.spare_bytes;
+        let suits = fits && self.blocks.len() > 1 && beta.len() == subproblem.active.len();
+        let entry =
+            ENTRY_COST + FACTOR_COST * nonzero as f64 / subproblem.problem.engine.samples as f64;
+        let rebuilds = if subproblem.problem.is_quadratic() { 1.0 } else { 2.0 };
+        let upkeep = rebuilds * entry * (nonzero as f64).powi(2) / beta.len() as f64;
+        let sweeps = (self.counts.sweeps - self.earlier_sweeps) as f64;
+        self.takes_newton_steps =
+            suits && (self.takes_newton_steps || sweeps > FREE_SWEEPS + upkeep);
         if !fits {
             self.newton = None;
         }
     }
 
-    /// A Newton step on the nonzero members, which must be single columns with one response.
-    pub(super) fn newton_step(&mut self, context: &Context, net: ElasticNet, local: &mut Local) {
-        let Context { members, metric, lambda, .. } = *context;
+    /// A Newton step on the nonzero coefficients, whose groups must be single columns with one response.
+    pub(super) fn newton_step(
+        &mut self,
+        subproblem: Subproblem,
+        penalty: &Separable,
+        model: &mut QuadraticModel,
+    ) {
+        let Subproblem { problem, curvature, active, columns, goal, .. } = subproblem;
         let mut newton =
-            Newton::renew(self.newton.take(), context.problem.kernel, net.weights(lambda, 1.0).1);
-        let places = |ids: &[usize]| -> Vec<usize> {
-            ids.iter().filter_map(|&id| members.find(id)).collect()
+            Newton::renew(self.newton.take(), problem.engine.kernel, penalty.ridge(goal.lambda));
+        let indices = |keys: &[GroupKey]| -> Vec<usize> {
+            keys.iter().filter_map(|&key| active.find(key)).collect()
         };
-        let omega = |member: usize| members.spans()[member].omega;
-        let support: Vec<_> = members
-            .ids()
-            .zip(local.beta())
-            .filter(|(_, beta)| **beta != 0.0)
-            .map(|(id, _)| id)
-            .collect();
+        let is_free =
+            |&index: &usize| NewtonTerm::is_free(active.spans[index], model.beta()[index]);
+        let support: Vec<_> =
+            (0..active.len()).filter(is_free).map(|index| active.keys[index]).collect();
         let ridge = newton.ridge;
-        newton.follow(&support, |ids, new| {
-            let places = places(ids);
-            let mut columns = metric.gram_columns(context.columns, &places, new);
-            for column in &mut columns {
+        newton.follow(&support, |keys, new| {
+            let indices = indices(keys);
+            let mut hessian =
+                curvature.columns(problem.engine, columns, &indices, new, GramPrecision::Fine);
+            for column in &mut hessian {
                 let last = column.len() - 1;
-                column[last] += ridge * omega(places[last]);
+                column[last] += ridge * active.spans[indices[last]].omega;
             }
-            columns
+            (!problem.engine.is_interrupted()).then_some(hessian)
         });
-        let active = places(newton.keys());
-        let gradient = local.gradient(&active);
-        let terms = active.iter().zip(gradient).map(|(&member, gradient)| {
-            Term::new(net, lambda, omega(member), local.beta()[member], gradient)
+        let rows = indices(newton.keys());
+        let terms = rows.iter().zip(model.gradient(&rows)).map(|(&index, gradient)| {
+            let beta = model.beta()[index];
+            NewtonTerm::new(
+                penalty.weights(goal.lambda, active.spans[index], &[beta]),
+                beta,
+                gradient,
+            )
         });
-        for (id, value) in newton.minimize(terms.collect()) {
-            local.assign(members.find(id).expect("the support is of members"), value);
+        for (key, value) in newton.minimize(terms.collect()) {
+            model.assign(active.find(key).expect("the support is active"), value);
         }
         self.newton = Some(newton);
     }
-
-    /// Returns the violation before the step.
-    fn proximal_step(&mut self, context: &Context, local: &mut Local) -> f64 {
-        let Context { penalty, shape, lambda, .. } = *context;
-        let gradient = local.gradient(&(0..context.columns.operands.len()).collect::<Vec<_>>());
-        let violation = penalty.violation(shape, lambda, local.beta(), &gradient);
-        // The curvature along a step is mostly far below the largest, so each step tries for more.
-        self.stiffness = if self.stiffness > 0.0 { 0.9 * self.stiffness } else { 1e-12 };
-        while self.stiffness.is_finite() {
-            let mut beta: Vec<f64> = local
-                .beta()
-                .iter()
-                .zip(&gradient)
-                .map(|(beta, g)| beta + g / self.stiffness)
-                .collect();
-            penalty.shrink(shape, lambda / self.stiffness, &mut beta);
-            let curvature = local.try_move(&beta, self.stiffness);
-            if curvature <= self.stiffness {
-                break;
-            }
-            self.stiffness = f64::max(
-                1.5 * self.stiffness,
-                if curvature.is_finite() { curvature } else { 1e3 * self.stiffness },
-            );
-        }
-        violation
-    }
 }
 
-/// The median strength of the correlations among a few evenly spaced members.
-fn distant_correlation(context: &Context) -> f64 {
+/// A proximal gradient step for some `groups`, whose `curvature` is found by backtracking. Returns
+/// their violation before the step.
+fn proximal_step(
+    subproblem: Subproblem,
+    model: &mut QuadraticModel,
+    groups: Range<usize>,
+    curvature: &mut f64,
+) -> f64 {
+    /// The curvature along a step is mostly far below the largest, so each step tries for less.
+    const RELAXATION: f64 = 0.9;
+    const FIRST_CURVATURE: f64 = 1e-12;
+    /// The least rise after a step that was too long, and the rise after one that overflowed.
+    const RISE: f64 = 1.5;
+    const LEAP: f64 = 1e3;
+    let (goal, Shape { spans, responses }) = (subproblem.goal, subproblem.shape());
+    let Some(first) = spans[groups.clone()].first().map(|span| span.columns().start) else {
+        return 0.0;
+    };
+    let columns = first..spans[groups.end - 1].columns().end;
+    let spans: Vec<_> =
+        spans[groups].iter().map(|span| span.moved_to(span.columns().start - first)).collect();
+    let shape = Shape { spans: &spans, responses };
+    let gradient = model.gradient(&columns.clone().collect::<Vec<_>>());
+    let beta = model.beta()[first * responses..][..gradient.len()].to_vec();
+    *curvature = if curvature.is_normal() { RELAXATION * *curvature } else { FIRST_CURVATURE };
+    while curvature.is_finite() {
+        let next = goal.penalty.proximal_step(shape, goal.lambda, *curvature, &beta, &gradient);
+        let met = model.try_move(columns.clone(), &next, *curvature);
+        if met <= *curvature {
+            break;
+        }
+        *curvature = if met.is_finite() { met.max(RISE * *curvature) } else { LEAP * *curvature };
+    }
+    goal.penalty.violation(shape, goal.lambda, &beta, &gradient)
+}
+
+/// The median strength of the correlations among a few evenly spaced columns.
+fn distant_correlation(subproblem: Subproblem) -> f64 {
     const PROBES: usize = 8;
-    let probes: Vec<_> =
-        (0..PROBES).map(|probe| probe * context.members.width() / PROBES).collect();
-    let gram = context.metric.gram_columns(context.columns, &probes, PROBES);
+    let Subproblem { problem, curvature, columns, .. } = subproblem;
+    let probes: Vec<_> = (0..PROBES).map(|probe| probe * columns.len() / PROBES).collect();
+    let gram = curvature.columns(problem.engine, columns, &probes, PROBES, GramPrecision::StandIns);
     let pairs = (0..PROBES).flat_map(|i| (0..i).map(move |j| (i, j)));
     let strength = |(i, j): (usize, usize)| {
         gram[i][j].abs() / (gram[i][i] * gram[j][j]).sqrt().max(f64::MIN_POSITIVE)

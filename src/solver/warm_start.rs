@@ -1,78 +1,104 @@
 //! Predicting the next lambda's solution, which is both a warm start and the best guide to screening.
 
-use super::descent::Iterate;
-use super::local::Local;
 use super::newton::Newton;
-use super::{Goal, Solver};
-use crate::penalty::Penalty;
+use super::problem::Goal;
+use super::quadratic_model::QuadraticModel;
+use super::solve::{EarlierSolution, Solver};
+use super::subproblem::Iterate;
+use crate::penalty::Structure;
 
-/// What is remembered of the path behind the anchor.
-#[derive(Default)]
-pub(super) struct History {
-    /// The lambda before the anchor's, and its solution, whose shift is made from `previous_eta`.
-    pub(super) previous: Option<(f64, Iterate)>,
-    previous_eta: Vec<f64>,
-}
+/// The line through the last two solutions is followed for at most this many times their distance.
+const LONGEST_REACH: f64 = 2.0;
 
 impl Solver<'_> {
     /// Continues the line through the last two solutions, the later of which is at `lambda`. The
     /// lasso's path is such a line until a coefficient enters or leaves. Returns whether there was one.
     pub(crate) fn extrapolate(&mut self, lambda: f64, goal: &Goal) -> bool {
-        let here = Iterate::at(&self.anchor);
-        let eta = std::mem::replace(&mut self.history.previous_eta, self.anchor.eta.clone());
-        let remembered =
-            Iterate { beta: here.beta.clone(), gamma: here.gamma.clone(), shift: Vec::new() };
-        let Some((earlier, mut previous)) = self.history.previous.replace((lambda, remembered))
-        else {
-            return false;
-        };
-        let reach = (lambda - goal.lambda) / (earlier - lambda);
-        if !(reach > 0.0 && reach.is_finite()) {
-            return false;
-        }
-        previous.shift =
-            eta.iter().zip(&self.anchor.eta).map(|(then, now)| (then - now) as f32).collect();
-        let guess = here.towards(&[(&previous, -reach.min(2.0))]);
-        self.start = self.with_context(goal, |context, _| {
-            let guess = context.evaluate(context.conform(&here.beta, guess));
-            // Among correlated columns, stopping some at zero can undo all that the line gains.
-            context.improves(&context.evaluate(here), &guess).then_some(guess.at)
+        let earlier = self.earlier.take();
+        let (here, start) = self.with_subproblem(goal, |subproblem, _| {
+            let here = subproblem.evaluate(subproblem.origin());
+            let start = earlier.and_then(|earlier| {
+                let reach = (lambda - goal.lambda) / (earlier.lambda - lambda);
+                if !(reach > 0.0 && reach.is_finite()) {
+                    return None;
+                }
+                let shift = subproblem
+                    .problem
+                    .engine
+                    .mix(&[(1.0, &earlier.at.shift), (-1.0, &subproblem.checked.eta)]);
+                let guess = subproblem.towards(
+                    &here.at,
+                    &[(&Iterate { shift, ..earlier.at }, -reach.min(LONGEST_REACH))],
+                );
+                let guess = subproblem.evaluate(subproblem.conform(&here.at.beta, guess));
+                // Among correlated columns, stopping some at zero can undo all that the line gains.
+                subproblem.improves(&here, &guess).then_some(guess.at)
+            });
+            (here.at, start)
         });
+        let at = Iterate { shift: self.problem.engine.mix(&[(1.0, &self.checked.eta)]), ..here };
+        (self.earlier, self.start) = (Some(EarlierSolution { lambda, at }), start);
         self.start.is_some()
     }
 
-    /// Takes a Newton step on the nonzero members, as in Larsson and Wallin, "The Hessian Screening
-    /// Rule". It is for an elastic net with one response and no groups. Returns whether it could.
+    /// Takes a Newton step on the nonzero coefficients, as in Larsson and Wallin, "The Hessian
+    /// Screening Rule". It is for one response and no groups. Returns whether it could.
     pub(crate) fn follow_hessian(&mut self, goal: &Goal) -> bool {
-        self.history.previous = None;
-        let nonzero = self.anchor.beta.iter().filter(|&&beta| beta != 0.0).count();
-        self.start = self.with_context(goal, |context, sweeper| {
-            let Penalty::ElasticNet(net) = *goal.penalty else { return None };
-            if Newton::bytes_for(nonzero) > goal.spare {
+        self.earlier = None;
+        let nonzero = self.checked.beta.iter().filter(|&&beta| beta != 0.0).count();
+        self.start = self.with_subproblem(goal, |subproblem, sweeper| {
+            let Structure::Separable(penalty) = goal.penalty.structure() else { return None };
+            if Newton::<usize>::bytes_for(nonzero) > goal.spare_bytes {
                 return None;
             }
-            let here = context.evaluate(Iterate::at(context.anchor));
-            let mut local = Local::new(context, &here);
-            sweeper.newton_step(context, net, &mut local);
-            let guess = context.evaluate(local.finish());
-            context.improves(&here, &guess).then_some(guess.at)
+            let here = subproblem.evaluate(subproblem.origin());
+            let mut model = QuadraticModel::new(subproblem, &here);
+            sweeper.newton_step(subproblem, penalty, &mut model);
+            let guess = subproblem.evaluate(model.finish());
+            subproblem.improves(&here, &guess).then_some(guess.at)
         });
         self.start.is_some()
     }
 
     /// Whether descent has found it worth its while to keep the factor that this needs.
     pub(crate) fn takes_newton_steps(&self) -> bool {
-        self.sweeper.uses_newton
+        self.sweeper.takes_newton_steps
+    }
+
+    /// The residual that is predicted for the goal, from the checked point at `lambda`. It leaves the
+    /// next warm start as it was.
+    pub(crate) fn residual_ahead(&mut self, lambda: f64, goal: &Goal) -> Vec<f64> {
+        /// With more groups, the Hessian's factor would cost more than the path.
+        const FEW_GROUPS: usize = 256;
+        let earlier = self.earlier.clone();
+        if self.active.len() <= FEW_GROUPS || self.takes_newton_steps() {
+            self.follow_hessian(goal);
+        } else {
+            self.extrapolate(lambda, goal);
+        }
+        let residual = self.predicted_residual(goal);
+        (self.earlier, self.start) = (earlier, None);
+        residual
     }
 
     /// The residual where the next descent will start.
-    pub(crate) fn predicted_residual(&mut self, goal: &Goal) -> Vec<f32> {
-        let mut residual: Vec<f32> =
-            self.anchor.residual.iter().map(|&residual| residual as f32).collect();
-        if let Some(start) = self.start.clone() {
-            let slope = self.with_context(goal, |context, _| context.evaluate(start).slope);
-            self.problem.kernel.axpy(1.0, &slope, &mut residual);
-        }
+    pub(crate) fn predicted_residual(&mut self, goal: &Goal) -> Vec<f64> {
+        let Some(mut start) = self.start.take() else { return self.checked.residual.clone() };
+        let (start, residual) = self.with_subproblem(goal, |subproblem, sweeper| {
+            // Only a Newton step leaves the unpenalized terms far behind.
+            if sweeper.newton.is_some() && !start.pending.is_empty() {
+                let problem = subproblem.problem;
+                let steps =
+                    subproblem.curvature.newton_step(start.pending.clone(), problem.responses);
+                problem.engine.add(&problem.unpenalized.columns(), &steps, 0.0, &mut start.shift);
+                problem.engine.kernel.axpy(1.0, &steps, &mut start.unpenalized);
+                start.pending.fill(0.0);
+            }
+            let point = subproblem.evaluate(start);
+            let residual = subproblem.residual(&point);
+            (point.at, residual)
+        });
+        self.start = Some(start);
         residual
     }
 }

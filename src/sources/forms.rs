@@ -1,9 +1,9 @@
 //! Choosing the narrowest form of column for calls and dosages.
 
+use crate::column::Column;
 use crate::formats::bed;
 use crate::formats::levels::{self, Listed};
 use crate::formats::pgen::{Calls, Decoded};
-use crate::matrix::Column;
 
 /// What [`Column::Carriers`] takes for each sample that it lists.
 const CARRIER_BYTES: usize = size_of::<u32>() + size_of::<f64>();

@@ -25,11 +25,12 @@ pub(crate) use parquet::write_by_variant;
 use reordered::{Reordered, RowOrder};
 pub(crate) use values::Values;
 
+use crate::column::Column;
 use crate::error::{Error, Result};
 use crate::formats::ids::{Sample, Variant};
 use crate::formats::samples::SampleTable;
 use crate::formats::variants::VariantTable;
-use crate::matrix::{Column, Matrix, Storage};
+use crate::matrix::{Matrix, Storage};
 
 type BoxedMatrix = Box<dyn Matrix + Send>;
 type Contents = (BoxedMatrix, Arc<SampleTable>, VariantTable);

@@ -5,9 +5,10 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::file::DataFile;
+use crate::column::Column;
 use crate::error::{Error, Result};
 use crate::formats::bed::{self, Shape};
-use crate::matrix::{Column, Matrix, Storage};
+use crate::matrix::{Matrix, Storage};
 
 /// The size of the length that Parquet puts before a run of bytes.
 pub(super) const LENGTH_BYTES: usize = 4;

@@ -9,12 +9,13 @@ use std::sync::Arc;
 use super::file::DataFile;
 use super::forms::Forms;
 use super::sizes::Sizes;
+use crate::column::Column;
 use crate::error::{Error, Result};
 use crate::formats::bed::{self, Shape};
 use crate::formats::levels::FINEST;
 use crate::formats::pgen::{Calls, Decoder, Index, Mode};
 use crate::formats::variants::VariantTable;
-use crate::matrix::{Column, Matrix, Storage};
+use crate::matrix::{Matrix, Storage};
 
 /// Reads the header, which lies in the file or in a `.pgi` beside it.
 pub(super) fn read_index(file: &DataFile, mode: Mode, shape: Shape) -> Result<Index> {

@@ -4,9 +4,10 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::BoxedMatrix;
+use crate::column::Column;
 use crate::error::Result;
 use crate::formats::bed;
-use crate::matrix::{Column, Matrix, Storage};
+use crate::matrix::{Matrix, Storage};
 
 /// The bytes of columns that are held in both orders at once.
 const CHUNK_BYTES: usize = 1 << 20;

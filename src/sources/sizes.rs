@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use crate::matrix::Column;
+use crate::column::Column;
 
 /// A bound on the bytes of each column, which is exact once the column has been read.
 pub(super) struct Sizes(Vec<AtomicU32>);

@@ -180,7 +180,7 @@ impl<'a> Run<'a> {
         };
         self.monitor.tell(Event::Fitting);
         self.monitor.check_cancelled()?;
-        let Outcome { paths, work } = path::run(&genotypes, &responses, &options, &control)?;
+        let Outcome { paths, work, .. } = path::run(&genotypes, &responses, &options, &control)?;
         self.monitor.tell(Event::Writing);
         genotypes.check_intact()?;
         self.monitor.check_cancelled()?;

@@ -32,6 +32,7 @@ impl Inputs {
         (options.covariates, options.columns, options.roles) =
             (cohort.covariates, cohort.columns, cohort.roles);
         (options.groups, options.penalty_factors) = (cohort.groups, cohort.penalty_factors);
+        (options.limits, options.guide) = (cohort.limits.unwrap_or_default(), cohort.guide);
         if let Some(folds) = cohort.folds {
             let count = folds.iter().flatten().max().map_or(0, |last| last + 1);
             if let Some(asked) = args.model.cv.filter(|&asked| asked != count) {

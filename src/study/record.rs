@@ -56,6 +56,10 @@ pub(super) fn of_run(
         bytes_exchanged: work.traffic.exchanged,
         memory_budget_bytes: options.memory.unwrap_or_default(),
         peak_resident_bytes: machine::peak_resident_bytes(),
+        sweeps: work.sweeps,
+        rounds_per_sweep: work.rounds as f64 / work.sweeps.max(1) as f64,
+        serial_share_of_solving: work.serial_solving.as_secs_f64()
+            / work.solving.as_secs_f64().max(f64::MIN_POSITIVE),
         seconds: phases.map(|(phase, time)| (phase.into(), time.as_secs_f64())).into(),
     }
 }

@@ -179,6 +179,18 @@ fn a_signal_is_answered_within_one_long_step() {
 }
 
 #[test]
+fn a_signal_is_answered_while_many_covariates_are_fitted() {
+    let study = Study::new(12_000, 20);
+    let table = study.read("c.covar");
+    let line = |(i, line): (usize, &str)| match i {
+        0 => format!("{line}\tbatch\n"),
+        _ => format!("{line}\tb{}\n", i % 600),
+    };
+    study.write("c.covar", table.lines().enumerate().map(line).collect::<String>());
+    assert_signal_is_answered(&study, "--covar-name batch --pheno-name case --cv 10", "Variants:");
+}
+
+#[test]
 fn a_truncated_input_or_a_full_disk_ends_the_run_and_keeps_its_checkpoint() {
     let (study, slow) = slow_study();
     let bed = std::fs::read(study.path("c.bed")).unwrap();

@@ -1,14 +1,17 @@
-//! Imports point one way, and the library never prints.
+//! Imports point one way, between modules and between files, and the library never prints.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::fs;
 use std::path::{Path, PathBuf};
 
 /// The modules from the bottom up. Each may use `error`, and those in the rows above its own.
 const LAYERS: &[&[&str]] = &[
     &["linalg"],
-    &["kernel", "formats", "machine", "family", "penalty"],
-    &["matrix", "simulate", "evaluation"],
+    &["kernel", "formats", "machine", "penalty"],
+    &["column"],
+    &["engine", "matrix"],
+    &["family", "simulate"],
+    &["evaluation"],
     &["sources", "solver", "scan"],
     &["screen"],
     &["path"],
@@ -22,7 +25,7 @@ const LAYERS: &[&[&str]] = &[
 ];
 
 /// These do the arithmetic, and know nothing of files.
-const NUMERICAL: [&str; 4] = ["matrix", "solver", "screen", "scan"];
+const NUMERICAL: [&str; 6] = ["column", "engine", "matrix", "solver", "screen", "scan"];
 
 fn source() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("src")
@@ -93,6 +96,132 @@ fn imports_point_one_way() {
             }
         }
     }
+}
+
+/// The names in a path such as `crate::scan::Query`.
+type Names = Vec<String>;
+
+/// Takes a path from the start of `text`. One with braces stands for several.
+fn take_paths(text: &mut &str) -> Vec<Names> {
+    *text = text.trim_start();
+    if let Some(list) = text.strip_prefix('{') {
+        let mut paths = Vec::new();
+        *text = list;
+        while !text.trim_start().starts_with('}') {
+            paths.extend(take_paths(text));
+            let end = text.find([',', '}']).unwrap();
+            *text = text[end..].strip_prefix(',').unwrap_or(&text[end..]);
+        }
+        *text = &text.trim_start()[1..];
+        return paths;
+    }
+    let end = text.find(|c: char| !c.is_alphanumeric() && c != '_').unwrap_or(text.len());
+    let (name, rest) = text.split_at(end);
+    *text = rest.strip_prefix("::").unwrap_or(rest);
+    let tails = if rest.starts_with("::") { take_paths(text) } else { vec![Vec::new()] };
+    tails.into_iter().map(|tail| [vec![name.to_owned()], tail].concat()).collect()
+}
+
+/// The paths in `code` that start at the crate's root or at the parent module.
+fn outward_paths(code: &str) -> Vec<Names> {
+    let starts = ["crate::", "super::"].into_iter().flat_map(|root| code.match_indices(root));
+    let starts = starts.filter(|(at, _)| !code[..*at].ends_with("::"));
+    starts.flat_map(|(at, _)| take_paths(&mut &code[at..])).collect()
+}
+
+/// The code of each file, by the path of its module from the crate's root.
+struct Sources(BTreeMap<Names, String>);
+
+impl Sources {
+    fn read() -> Self {
+        let module = |file: &Path| {
+            let file = file.strip_prefix(source()).unwrap().with_extension("");
+            let names = file.iter().map(|name| name.to_str().unwrap().to_owned());
+            names.filter(|name| name != "mod" && name != "lib").collect()
+        };
+        let files = code(&source()).into_iter();
+        let rust = files.filter(|(file, _)| file.extension().is_some_and(|end| end == "rs"));
+        Self(rust.map(|(file, code)| (module(&file), code)).collect())
+    }
+
+    /// The module that defines what `path` names in the module `from`, past any re-export.
+    fn home(&self, from: &[String], path: &[String]) -> Names {
+        let Some((name, rest)) = path.split_first() else { return from.to_vec() };
+        let child = [from, &path[..1]].concat();
+        match name.as_str() {
+            "crate" => self.home(&[], rest),
+            "self" => self.home(from, rest),
+            "super" => self.home(&from[..from.len() - 1], rest),
+            _ if self.0.contains_key(&child) => self.home(&child, rest),
+            _ => {
+                let uses = self.0[from].split("use ").skip(1);
+                let mut imports = uses.flat_map(|mut text| take_paths(&mut text));
+                let import = imports.find(|import| import.len() > 1 && import.last() == Some(name));
+                import.map_or(from.to_vec(), |import| self.home(from, &import))
+            }
+        }
+    }
+
+    /// Each module that its own imports lead back to. A `mod.rs` may both call its files and
+    /// define what they share, so its imports of them are not followed.
+    fn in_circles(&self) -> Vec<String> {
+        let imports = |(module, code): (&Names, &String)| {
+            let homes = outward_paths(code).into_iter().map(|path| self.home(module, &path));
+            (module.clone(), homes.filter(|home| !home.starts_with(module)).collect())
+        };
+        let imports: BTreeMap<Names, BTreeSet<Names>> = self.0.iter().map(imports).collect();
+        let leads_back = |start: &&Names| {
+            let (mut reached, mut pending) = (BTreeSet::new(), vec![*start]);
+            while let Some(module) = pending.pop() {
+                pending.extend(imports[module].iter().filter(|next| reached.insert(*next)));
+            }
+            reached.contains(*start)
+        };
+        imports.keys().filter(leads_back).map(|module| module.join("::")).collect()
+    }
+
+    /// Each module that takes an item from the crate's root, with the item.
+    fn through_the_root(&self) -> Vec<String> {
+        let mut found = Vec::new();
+        for (module, code) in self.0.iter().filter(|(module, _)| !module.is_empty()) {
+            for path in outward_paths(code) {
+                let from_root = path[0] == "crate" || module.len() == 1;
+                if from_root && !self.0.contains_key(&path[1..2]) {
+                    found.push(format!("{} uses {}", module.join("::"), path[1]));
+                }
+            }
+        }
+        found
+    }
+}
+
+#[test]
+fn a_circle_and_an_import_from_the_root_are_seen_in_every_form() {
+    let files = [
+        ("", "pub use m::A;"),
+        ("m", "pub use a::A; pub(crate) use self::c::{C, D}; struct Shared;"),
+        ("m a", "use super::{Shared, b::{self, B as Other},\n};"),
+        ("m b", "fn f() { crate::m::D::new::<u8>() }"),
+        ("m c", "use crate::A;"),
+        ("m d", "use super::{A, Shared};"),
+    ];
+    let module =
+        |(path, code): (&str, &str)| (words(path).map(String::from).collect(), code.into());
+    let sources = Sources(files.map(module).into());
+    assert_eq!(sources.in_circles(), ["m::a", "m::b", "m::c"]);
+    assert_eq!(sources.through_the_root(), ["m::c uses A"]);
+}
+
+#[test]
+fn no_files_import_each_other_in_a_circle() {
+    let modules = Sources::read().in_circles();
+    assert!(modules.is_empty(), "{modules:#?}");
+}
+
+#[test]
+fn modules_import_from_each_other_and_not_through_the_root() {
+    let imports = Sources::read().through_the_root();
+    assert!(imports.is_empty(), "{imports:#?}");
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! A budget that `--dry-run` accepts is kept.
+//! A budget that `--dry-run` accepts is kept, and a held column costs what its form needs.
 
 use crate::study::{Fitted, Study};
 
@@ -15,6 +15,17 @@ fn fit_within(study: &Study, flags: &str, extra: usize) -> Fitted {
     let peak = fitted.count("peak_resident_bytes");
     assert!(peak <= (budget as u64) << 20, "{flags}: {peak} bytes in a budget of {budget} MiB");
     fitted
+}
+
+/// The path is whole, though its variants would not fit in `extra` MiB at two bits for each of
+/// the file's `samples`.
+#[track_caller]
+fn assert_whole_in_less_than_its_calls(study: &Study, flags: &str, samples: usize, extra: usize) {
+    let fitted = fit_within(study, flags, extra);
+    assert_eq!(fitted.steps.len(), STEPS, "{flags}: {}", fitted.about("stop_reason"));
+    let packed = fitted.steps[STEPS - 1].number("nonzero") as usize * samples / 4;
+    assert!(packed > extra << 21, "{flags}: the calls take only {packed} bytes");
+    assert!(fitted.count("passes") <= 6, "{flags}: {} passes", fitted.count("passes"));
 }
 
 #[test]
@@ -43,4 +54,21 @@ fn a_path_of_dosages_that_outgrows_the_budget_still_keeps_to_it() {
     let study = Study::simulated("--assay imputed --samples 12000 --variants 4000 --causal 2000");
     let fitted = fit_within(&study, "--pfile c --lambda-min-ratio 0.002", 0);
     assert_eq!(fitted.about("stop_reason"), "memory");
+}
+
+#[test]
+fn a_rare_variant_is_held_at_the_cost_of_its_carriers() {
+    let study = Study::simulated("--assay exome --samples 30000 --variants 3000");
+    for source in ["--pfile c", "--bfile c"] {
+        let flags = format!("{source} --lambda-min-ratio 0.012");
+        assert_whole_in_less_than_its_calls(&study, &flags, 30_000, 4);
+    }
+}
+
+#[test]
+fn people_who_are_left_out_are_not_held() {
+    let study = Study::new(40_000, 2000);
+    study.write("few", (0..40_000).step_by(20).map(|i| format!("S{i}\n")).collect::<String>());
+    let flags = "--bfile c --keep few --lambda-min-ratio 0.015";
+    assert_whole_in_less_than_its_calls(&study, flags, 40_000, 3);
 }

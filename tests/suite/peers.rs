@@ -41,7 +41,7 @@ fn coefficients<'a>(
 }
 
 /// Fits each case at the lambdas that `file` has for it, and compares every coefficient.
-fn assert_agreement(file: &str, shared_flags: &str, cases: &[(&str, &str)]) {
+pub fn assert_agreement(file: &str, shared_flags: &str, cases: &[(&str, &str)]) {
     let stored = read_tsv(&reference::folder().join(file));
     let mut disagreements = Vec::new();
     for (case, flags) in cases {

@@ -96,6 +96,8 @@ pub(crate) fn path(name: &str, steps: &[&[(u32, u32, f64)]]) -> Path {
         dropped_covariates: vec!["batch".into()],
         columns: ColumnCounts { offered: 5, constant: 1, ..ColumnCounts::default() },
         alpha: 1.0,
+        gamma: None,
+        settings: Vec::new(),
         scale_power: None,
         steps: steps.collect(),
         stop_reason: StopReason::LastLambda,

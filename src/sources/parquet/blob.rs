@@ -7,11 +7,11 @@ use std::io;
 
 use super::missing::MissingCodes;
 use super::narrowest::Narrowest;
+use crate::column::Column;
 use crate::formats::bed;
 use crate::formats::levels::{FINEST, Listed, MISSING};
 use crate::formats::parquet::unusable;
 use crate::formats::pgen::{self, Decoder, RecordType};
-use crate::matrix::Column;
 use crate::sources::forms::Forms;
 
 #[derive(Clone, Copy)]

@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use crate::matrix::Column;
+use crate::column::Column;
 
 /// Dosages that were computed in single precision can pass their limits by this much.
 const ROUNDING: f64 = 1e-4;

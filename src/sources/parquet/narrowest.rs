@@ -3,9 +3,9 @@
 use std::io;
 
 use super::missing::MissingCodes;
+use crate::column::Column;
 use crate::formats::bed;
 use crate::formats::parquet::unusable;
-use crate::matrix::Column;
 
 /// A code beyond the four that a call can have.
 const NOT_A_CALL: u8 = 4;

@@ -9,11 +9,11 @@ use super::choices::{Choices, defaults, name_of, one_of};
 use super::cohort::CohortOptions;
 use super::genotypes::GenotypeOptions;
 use super::machine::thread_count;
-use crate::cohort::{Request, read_numbers};
+use crate::cohort::{LimitRequest, Request, read_numbers};
+use crate::column::{Filters, Normalization};
 use crate::error::{Error, Result};
 use crate::kernel::InstructionSet;
 use crate::machine::parse_size;
-use crate::matrix::{Filters, Normalization};
 use crate::path::{Folds, Lambdas, Options};
 use crate::penalty::SlopeWeights;
 use crate::screen::Screen;
@@ -125,6 +125,27 @@ pub struct ModelOptions {
     )]
     pub alpha: Vec<f64>,
 
+    /// MCP's gamma: the larger, the nearer the lasso; validation chooses among several [default: 3]
+    #[arg(
+        long,
+        value_name = "A,B",
+        value_delimiter = ',',
+        allow_negative_numbers = true,
+        help_heading = "Penalty"
+    )]
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub gamma: Vec<f64>,
+
+    /// With --groups, the share of the penalty on single variants: the sparse group lasso [default: 0]
+    #[arg(long, value_name = "SHARE", allow_negative_numbers = true, help_heading = "Penalty")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub group_mix: Option<f64>,
+
+    /// Fit no intercept, and do not centre the variants
+    #[arg(long, help_heading = "Penalty")]
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub no_intercept: bool,
+
     /// The adaptive lasso: penalty factors of 1/|coefficient| from the model in this folder
     #[arg(long, value_name = "DIR", conflicts_with_all = ["penalty_factors", "groups"], help_heading = "Penalty")]
     #[serde(skip)]
@@ -154,6 +175,11 @@ pub struct ModelOptions {
     )]
     pub scale_power: Vec<f64>,
 
+    /// For --normalize mixed, the standard deviations of a continuous column that match one allele [default: 2]
+    #[arg(long, value_name = "K", allow_negative_numbers = true, help_heading = "Scaling")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub kappa: Option<f64>,
+
     /// The number of lambdas, log-spaced down from lambda_max
     #[arg(long, value_name = "N", default_value_t = 100, help_heading = "Path")]
     pub n_lambda: usize,
@@ -161,6 +187,11 @@ pub struct ModelOptions {
     /// The last lambda, as a share of lambda_max
     #[arg(long, value_name = "RATIO", default_value_t = 0.01, help_heading = "Path")]
     pub lambda_min_ratio: f64,
+
+    /// Space the lambdas evenly in logarithm, or so that equally many variants enter at each
+    #[arg(long, default_value = "log", value_parser = one_of(GRIDS), help_heading = "Path")]
+    #[serde(skip_serializing_if = "GridChoice::is_log")]
+    pub grid: GridChoice,
 
     /// These lambdas instead
     #[arg(long, value_name = "A,B", value_delimiter = ',', conflicts_with_all = ["n_lambda", "lambda_min_ratio"], allow_negative_numbers = true, help_heading = "Path")]
@@ -193,6 +224,11 @@ pub struct ModelOptions {
     /// Fit the chosen step again, on the train and val samples together
     #[arg(long, help_heading = "Selection")]
     pub refit: bool,
+
+    /// Let validation choose the penalty and the scaling that give the best score
+    #[arg(long, help_heading = "Selection")]
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub tune: bool,
 }
 
 /// The options that change only how the result is reached.
@@ -228,7 +264,11 @@ const NORMALIZATIONS: Choices<Normalization> = &[
     ("min-max", Normalization::MinMax),
     ("l1", Normalization::L1),
     ("l2", Normalization::L2),
+    ("mixed", Normalization::Mixed(DEFAULT_KAPPA)),
 ];
+
+const DEFAULT_KAPPA: f64 = 2.0;
+const DEFAULT_GAMMA: f64 = 3.0;
 
 fn normalization_name<S: Serializer>(value: &Normalization, out: S) -> Result<S::Ok, S::Error> {
     out.serialize_str(&name_of(NORMALIZATIONS, value))
@@ -264,10 +304,34 @@ pub enum PenaltyChoice {
     ElasticNet,
     /// The sorted L1 penalty.
     Slope,
+    /// The minimax concave penalty.
+    Mcp,
 }
 
-const PENALTIES: Choices<PenaltyChoice> =
-    &[("elastic-net", PenaltyChoice::ElasticNet), ("slope", PenaltyChoice::Slope)];
+const PENALTIES: Choices<PenaltyChoice> = &[
+    ("elastic-net", PenaltyChoice::ElasticNet),
+    ("slope", PenaltyChoice::Slope),
+    ("mcp", PenaltyChoice::Mcp),
+];
+
+/// How the lambdas are spaced.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum GridChoice {
+    /// Evenly in their logarithm.
+    Log,
+    /// So that about equally many variants enter at each.
+    Adaptive,
+}
+
+impl GridChoice {
+    fn is_log(&self) -> bool {
+        *self == Self::Log
+    }
+}
+
+const GRIDS: Choices<GridChoice> = &[("log", GridChoice::Log), ("adaptive", GridChoice::Adaptive)];
 
 /// Which step validation chooses.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -293,8 +357,29 @@ impl ModelOptions {
             .map(PathBuf::from)
     }
 
+    fn gammas(&self) -> Result<Vec<f64>> {
+        match (self.penalty, &self.gamma[..]) {
+            (PenaltyChoice::Mcp, []) => Ok(vec![DEFAULT_GAMMA]),
+            (PenaltyChoice::Mcp, gammas) | (_, gammas @ []) => Ok(gammas.to_vec()),
+            _ => Err(Error::Usage("--gamma belongs to MCP; add --penalty mcp".into())),
+        }
+    }
+
+    fn normalizations(&self) -> Result<Vec<Normalization>> {
+        match (self.normalize, self.kappa, &self.scale_power[..]) {
+            (Normalization::Mixed(_), Some(kappa), []) => Ok(vec![Normalization::Mixed(kappa)]),
+            (_, Some(_), _) => Err(Error::Usage(
+                "--kappa belongs to the mixed scaling; add --normalize mixed".into(),
+            )),
+            (normalization, None, []) => Ok(vec![normalization]),
+            (_, None, powers) => {
+                Ok(powers.iter().copied().map(Normalization::VariancePower).collect())
+            }
+        }
+    }
+
     fn slope(&self) -> Result<Option<SlopeWeights>> {
-        if self.penalty == PenaltyChoice::ElasticNet {
+        if self.penalty != PenaltyChoice::Slope {
             let stray = self.slope_q.is_some() || self.slope_weights.is_some();
             return if stray {
                 Err(Error::Usage("--slope-q and --slope-weights need --penalty slope".into()))
@@ -342,10 +427,18 @@ impl FitOptions {
                 min_mach_r2: model.mach_r2_filter,
             },
             alphas: model.alpha.clone(),
-            normalizations: match model.scale_power.as_slice() {
-                [] => vec![model.normalize],
-                powers => powers.iter().copied().map(Normalization::VariancePower).collect(),
+            gammas: model.gammas()?,
+            normalizations: model.normalizations()?,
+            tune: model.tune,
+            group_mix: model.group_mix.unwrap_or(0.0),
+            limits: if request.limits == LimitRequest::default() {
+                Vec::new()
+            } else {
+                vec![(0.0, 0.0)]
             },
+            guide: request.guide.as_ref().map(|_| Vec::new()),
+            intercept: !model.no_intercept,
+            adaptive_grid: model.grid == GridChoice::Adaptive,
             slope: model.slope()?,
             ungrouped: model.ungrouped,
             lambdas: match model.lambda.as_slice() {

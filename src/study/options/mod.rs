@@ -18,7 +18,7 @@ mod predict;
 pub use cohort::CohortOptions;
 pub(crate) use export::ExportOptions;
 pub use filters::{SampleOptions, VariantOptions};
-pub use fit::{FitOptions, MethodOptions, ModelOptions, PenaltyChoice, SelectChoice};
+pub use fit::{FitOptions, GridChoice, MethodOptions, ModelOptions, PenaltyChoice, SelectChoice};
 pub use genotypes::{GenotypeOptions, IoChoice};
 pub use predict::{PredictOptions, StepOptions};
 

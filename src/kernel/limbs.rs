@@ -1,0 +1,142 @@
+//! Vectors of signed bytes, laid out for products with packed calls.
+
+use serde::{Deserialize, Serialize};
+
+use super::dispatch::Kernel;
+use super::simd::{LINE, LINE_SAMPLES, padded};
+
+/// The most vectors that share one decoding of the calls.
+pub(crate) const LIMBS: usize = 4;
+
+/// The largest integer that is 256 times one signed byte plus another.
+pub(crate) const LARGEST_PAIR: f64 = 32_639.0;
+
+/// Adding this leaves the nearest integer in the low bits of a double.
+const ROUNDER: f64 = 6_755_399_441_055_744.0;
+
+/// One sample from each byte of a cache line: the first of each, the second, the third or the fourth.
+/// That is the order in which shifting and masking yields the calls.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+#[repr(align(64))]
+pub(super) struct Plane([[u8; 32]; 2]);
+
+impl Plane {
+    #[inline(always)]
+    pub(super) fn bytes(&self) -> &[u8; LINE] {
+        bytemuck::cast_ref(&self.0)
+    }
+}
+
+/// Two or four vectors of signed bytes, a value for each sample.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Limbs {
+    pub(super) count: usize,
+    /// By cache line, and then by limb.
+    pub(super) planes: Vec<[Plane; 4]>,
+}
+
+impl Limbs {
+    /// Interleaves up to [`LIMBS`] vectors of the same length.
+    pub(crate) fn new(vectors: &[Vec<i8>]) -> Self {
+        let count = vectors.len().next_multiple_of(2);
+        let lines = vectors[0].len().div_ceil(LINE_SAMPLES);
+        let mut planes = vec![[Plane::default(); 4]; lines * count];
+        for (limb, vector) in vectors.iter().enumerate() {
+            let runs = bytemuck::cast_slice::<_, u8>(vector).chunks(LINE_SAMPLES);
+            for (line, run) in planes.chunks_mut(count).zip(runs) {
+                line[limb] = split(&padded(run));
+            }
+        }
+        Self { count, planes }
+    }
+
+    /// Rounds `values` to multiples of `unit`, of which none may be more than [`LARGEST_PAIR`].
+    /// The two limbs are their high and low bytes. `values` keeps what the rounding left over.
+    /// Also returns the sum of the multiples.
+    pub(crate) fn round(kernel: Kernel, values: &mut [f64], unit: f64) -> (Self, i64) {
+        let mut planes = Vec::with_capacity(2 * values.len().div_ceil(LINE_SAMPLES));
+        let (inverse, mut total) = (unit.recip(), 0);
+        kernel.vectorize(
+            #[inline(always)]
+            || {
+                for line in values.chunks_mut(LINE_SAMPLES) {
+                    let mut multiples = [0i32; LINE_SAMPLES];
+                    for (multiple, value) in multiples.iter_mut().zip(line) {
+                        let shifted = *value * inverse + ROUNDER;
+                        *multiple = shifted.to_bits() as i32;
+                        *value -= (shifted - ROUNDER) * unit;
+                    }
+                    total += i64::from(multiples.into_iter().fold(0, i32::wrapping_add));
+                    let (mut high, mut low) = ([0; LINE_SAMPLES], [0; LINE_SAMPLES]);
+                    for i in 0..LINE_SAMPLES {
+                        high[i] = (multiples[i].wrapping_add(128) >> 8) as u8;
+                        low[i] = multiples[i] as u8;
+                    }
+                    planes.extend([split(&high), split(&low)]);
+                }
+            },
+        );
+        (Self { count: 2, planes }, total)
+    }
+
+    /// The vectors that there are: two or four.
+    pub(crate) fn len(&self) -> usize {
+        self.count
+    }
+
+    /// Each limb's value for one sample, and zeros for the limbs that there are not.
+    #[inline(always)]
+    pub(crate) fn at(&self, sample: usize) -> [i8; LIMBS] {
+        let mut values = [0; LIMBS];
+        let line = &self.planes[sample / LINE_SAMPLES * self.count..][..self.count];
+        for (value, planes) in values.iter_mut().zip(line) {
+            *value = planes[sample % 4].bytes()[sample % LINE_SAMPLES / 4] as i8;
+        }
+        values
+    }
+
+    /// One limb in the order of the samples, with zeros up to the end of the last cache line.
+    pub(crate) fn in_order(&self, limb: usize) -> Vec<i8> {
+        let mut values = vec![0; self.planes.len() / self.count * LINE_SAMPLES];
+        let lines = self.planes.chunks(self.count);
+        for (run, line) in values.as_chunks_mut::<LINE_SAMPLES>().0.iter_mut().zip(lines) {
+            for (sample, value) in run.iter_mut().enumerate() {
+                *value = line[limb][sample % 4].bytes()[sample / 4] as i8;
+            }
+        }
+        values
+    }
+}
+
+impl Kernel {
+    /// `values` as multiples of a 127th of the largest.
+    pub(crate) fn quantize(self, values: &[f32]) -> Vec<i8> {
+        let mut bytes = vec![0; values.len()];
+        self.vectorize(
+            #[inline(always)]
+            || {
+                let largest = values.iter().fold(0, |bits, value| value.abs().to_bits().max(bits));
+                let scale = 127.0 / f64::from(f32::from_bits(largest));
+                if scale.is_normal() {
+                    for (byte, &value) in bytes.iter_mut().zip(values) {
+                        *byte = (f64::from(value) * scale + ROUNDER).to_bits() as i8;
+                    }
+                }
+            },
+        );
+        bytes
+    }
+}
+
+#[inline(always)]
+fn split(samples: &[u8; LINE_SAMPLES]) -> [Plane; 4] {
+    let fours = samples.as_chunks::<4>().0;
+    let mut planes = [[0; LINE]; 4];
+    for (k, plane) in planes.iter_mut().enumerate() {
+        for (byte, &four) in plane.iter_mut().zip(fours) {
+            *byte = (u32::from_le_bytes(four) >> (8 * k)) as u8;
+        }
+    }
+    let [a, b, c, d] = bytemuck::cast(planes);
+    [Plane(a), Plane(b), Plane(c), Plane(d)]
+}

@@ -1,0 +1,112 @@
+//! Choosing the working set: what each fit must hold, and then its best candidates in turn.
+
+use std::collections::HashSet;
+
+use super::context::Context;
+use super::ranking::Ranking;
+use crate::engine::WorkingSet;
+use crate::scan::Candidate;
+use crate::screen::Screen;
+
+/// Where a pass costs no reading, it is cheaper than screening groups that are far from entering. A
+/// fit then holds what fits in this cache, or half of the groups, or so many for each nonzero one.
+const CACHE_BYTES: usize = 32 << 20;
+const HELD_FOR_EACH_NONZERO: usize = 8;
+
+/// A working set, and how many of each fit's candidates it has.
+pub(super) struct Choice {
+    /// Ascending.
+    pub(super) groups: Vec<usize>,
+    pub(super) held_candidates: Vec<usize>,
+    pub(super) bytes: usize,
+}
+
+/// Gathers groups, and counts what holding them costs.
+pub(super) struct Chooser<'s> {
+    context: &'s Context<'s>,
+    held: &'s WorkingSet<'s>,
+    fits: usize,
+    chosen: HashSet<u32>,
+    pub(super) bytes: usize,
+}
+
+impl<'s> Chooser<'s> {
+    /// Starts with the unpenalized groups, for a working set that `fits` share and that replaces the one `held`.
+    pub(super) fn new(context: &'s Context<'s>, held: &'s WorkingSet<'s>, fits: usize) -> Self {
+        let mut chooser = Self { context, held, fits, chosen: HashSet::new(), bytes: 0 };
+        context.groups.unpenalized().for_each(|group| chooser.require(group as u32));
+        chooser
+    }
+
+    fn cost(&self, group: u32, bytes: usize) -> usize {
+        bytes
+            + self.context.groups.columns(group as usize).len()
+                * self.context.plan.holding_overhead(self.fits)
+    }
+
+    fn add(&mut self, group: u32, bytes: usize) {
+        if self.chosen.insert(group) {
+            self.bytes += self.cost(group, bytes);
+        }
+    }
+
+    /// Adds a group of the size that it is held at or, if it is not, that the matrix promises.
+    pub(super) fn require(&mut self, group: u32) {
+        let Context { matrix, groups, plan, .. } = self.context;
+        let bytes = match self.held.get(group as usize) {
+            Some(held) => held.bytes(plan.reading.resident),
+            None => plan.held_bytes(
+                groups.columns(group as usize).map(|column| matrix.column_bytes(column)).sum(),
+            ),
+        };
+        self.add(group, bytes);
+    }
+
+    /// Adds what a fit cannot go on without.
+    pub(super) fn require_for(&mut self, ranking: &Ranking) {
+        ranking.nonzero.iter().for_each(|&group| self.require(group));
+        let first = ranking.violators.iter().chain(ranking.candidates.first());
+        first.for_each(|candidate| self.add(candidate.group, candidate.bytes as usize));
+    }
+
+    /// The most candidates that are worth holding for a fit.
+    fn worth_holding(&self, ranking: &Ranking) -> usize {
+        let Context { groups, plan, options, samples, .. } = self.context;
+        let is_pass_cheap = plan.reading.resident && samples.subset.is_none();
+        if !is_pass_cheap || options.screen != Screen::Auto || options.has_ridge() {
+            return usize::MAX;
+        }
+        let cached = CACHE_BYTES / plan.group_bytes.max(1);
+        let usual = cached.max(groups.len() / 2).max(HELD_FOR_EACH_NONZERO * ranking.nonzero.len());
+        usual.saturating_mul(1 << ranking.stalls)
+    }
+
+    /// Adds the candidates of the `rankings`, a rank at a time, until `spare` more bytes are spoken for.
+    /// Some of those are kept for the growth of the models.
+    pub(super) fn fill(mut self, rankings: &[&Ranking], spare: usize) -> Choice {
+        let limits: Vec<_> = rankings
+            .iter()
+            .map(|ranking| self.worth_holding(ranking).min(ranking.candidates.len()))
+            .collect();
+        let (plan, mut held_candidates) = (&self.context.plan, vec![0; rankings.len()]);
+        let (capacity, mut growth) = (self.bytes + spare, 0);
+        'ranks: for rank in 0..limits.iter().copied().max().unwrap_or(0) {
+            for (fit, ranking) in rankings.iter().enumerate().filter(|&(fit, _)| rank < limits[fit])
+            {
+                let Candidate { group, bytes, .. } = ranking.candidates[rank];
+                if !self.chosen.contains(&group) {
+                    growth +=
+                        self.context.groups.columns(group as usize).len() * plan.growth(self.fits);
+                    if self.bytes + growth + self.cost(group, bytes as usize) > capacity {
+                        break 'ranks;
+                    }
+                    self.add(group, bytes as usize);
+                }
+                held_candidates[fit] = rank + 1;
+            }
+        }
+        let mut groups: Vec<_> = self.chosen.into_iter().map(|group| group as usize).collect();
+        groups.sort_unstable();
+        Choice { groups, held_candidates, bytes: self.bytes }
+    }
+}

@@ -1,0 +1,38 @@
+//! The minimax concave penalty, which shrinks small effects as the lasso does and large ones not at all.
+//!
+//! After Zhang, "Nearly Unbiased Variable Selection under Minimax Concave Penalty". Descent goes by
+//! its tangent, as in Zou and Li, "One-Step Sparse Estimates in Nonconcave Penalized Likelihood
+//! Models", so a coefficient never jumps to another basin and the path stays steady.
+
+use super::elastic_net::ElasticNet;
+use super::separable::GroupPenalty;
+use super::weights::{Weights, norm};
+
+/// The elastic net with `l |b| - b^2 / (2 gamma)` in place of `l |b|`, and flat from `|b| = gamma l`.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Mcp {
+    pub(crate) net: ElasticNet,
+    pub(crate) gamma: f64,
+}
+
+impl GroupPenalty for Mcp {
+    fn change(&self, lambda: f64, omega: f64, old: &[f64], new: &[f64]) -> f64 {
+        let net = self.net.weights(lambda, omega, old);
+        let [from, to] = [old, new].map(|beta| norm(beta).min(self.gamma * net.l2));
+        let concave = (to - from) * (net.l2 - (from + to) / (2.0 * self.gamma));
+        concave + Weights { l2: 0.0, ..net }.change(old, new)
+    }
+
+    fn weights(&self, lambda: f64, omega: f64, beta: &[f64]) -> Weights {
+        let net = self.net.weights(lambda, omega, beta);
+        Weights { l2: (net.l2 - norm(beta) / self.gamma).max(0.0), ..net }
+    }
+
+    fn alpha(&self) -> f64 {
+        self.net.alpha
+    }
+
+    fn is_convex(&self) -> bool {
+        false
+    }
+}

@@ -1,0 +1,301 @@
+//! What is known of each group of the working set, and the check of those that are not active.
+
+use serde::Serialize;
+
+use super::margins::Margins;
+use super::partial_certificate::PartialCertificate;
+use crate::penalty::Penalty;
+use crate::solver::{Entrants, Goal, Solver};
+
+/// The memory of a fit for each held column: its scaling, span, state, coverage and rank.
+pub(crate) const HELD_COLUMN_BYTES: usize = 144;
+
+/// The groups whose gradients are in memory at once.
+const BATCH_GROUPS: usize = 1 << 14;
+
+/// The rule that chooses the columns for each lambda. All give the same path.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub enum Screen {
+    /// The strong rule, sharpened by the gradient at the predicted solution.
+    #[default]
+    Auto,
+    /// Every column of the working set.
+    None,
+    /// The SAFE rule of El Ghaoui, Viallon and Rabbani, for the Gaussian lasso.
+    Safe,
+    /// The Gap Safe rule, for Gaussian and binomial traits.
+    GapSafe,
+    /// The Gap Safe rule, applied to later lambdas as well.
+    LookAhead,
+    /// The strong rule from lambda_max.
+    StrongBasic,
+    /// The sequential strong rule.
+    Strong,
+    /// The Hessian rule, with its warm start.
+    Hessian,
+}
+
+/// What is known of one group of the working set. Correlations and lambdas are in the screener's unit.
+#[derive(Clone, Copy)]
+pub(super) struct GroupState {
+    /// Its correlation when last measured, and the lambda of that measurement.
+    pub(super) correlation: f32,
+    pub(super) lambda: f32,
+    /// The rule's own note: the correlation at the null model, the lambda down to which the group
+    /// stays zero, or zero once it has been nonzero.
+    pub(super) note: f32,
+    pub(super) is_active: bool,
+    /// Set if a scan could not clear it, or if it is the copy of an active group.
+    pub(super) is_always_checked: bool,
+    /// Whether the correlation was measured at the solution for that lambda, and not at a prediction.
+    pub(super) is_at_solution: bool,
+}
+
+/// What a scan has told about the groups that are held after it.
+#[derive(Default)]
+pub(crate) struct Hints {
+    /// The estimated correlation of some groups at `lambda`, and a bound on that of the rest.
+    pub(crate) correlations: Vec<(u32, f64)>,
+    pub(crate) rest: f64,
+    pub(crate) lambda: f64,
+    /// The groups to check at every step.
+    pub(crate) violators: Vec<u32>,
+}
+
+pub(crate) struct Screener {
+    pub(super) rule: Screen,
+    /// By place in the working set.
+    pub(super) groups: Vec<GroupState>,
+    /// About the size of a correlation. It keeps a trait of any scale within the range of single precision.
+    pub(super) unit: f64,
+    /// The null model's residual, its weighted norm and lambda_max, for the rules that start there.
+    pub(super) null_residual: Vec<f64>,
+    pub(super) null_norm: f64,
+    pub(crate) lambda_max: f64,
+    pub(crate) margins: Margins,
+    /// The places of the groups that are not active but must be checked at this lambda, ascending.
+    pub(super) to_check: Vec<usize>,
+}
+
+impl Screener {
+    /// For a solver that is at the null model, whose residual has about the size `unit`.
+    pub(crate) fn new(rule: Screen, solver: &Solver, unit: f64) -> Self {
+        let needs_null = matches!(rule, Screen::Safe | Screen::StrongBasic);
+        Self {
+            rule,
+            groups: Vec::new(),
+            unit,
+            null_residual: if needs_null { solver.checked().residual.clone() } else { Vec::new() },
+            null_norm: (2.0 * solver.problem().loss.value(&solver.checked().eta)).sqrt(),
+            lambda_max: 0.0,
+            margins: Margins::default(),
+            to_check: Vec::new(),
+        }
+    }
+
+    pub(super) fn pack(&self, value: f64) -> f32 {
+        (value / self.unit) as f32
+    }
+
+    pub(super) fn unpack(&self, value: f32) -> f64 {
+        self.unit * f64::from(value)
+    }
+
+    pub(super) fn correlation(&self, place: usize) -> f64 {
+        self.unpack(self.groups[place].correlation)
+    }
+
+    pub(super) fn record(
+        &mut self,
+        place: usize,
+        correlation: f64,
+        lambda: f64,
+        is_at_solution: bool,
+    ) {
+        let (correlation, lambda) = (self.pack(correlation), self.pack(lambda));
+        self.groups[place] =
+            GroupState { correlation, lambda, is_at_solution, ..self.groups[place] };
+    }
+
+    /// Takes up the solver's new working set, of which nothing is known but what a scan has hinted at.
+    pub(crate) fn attach(&mut self, solver: &Solver, hints: &Hints) {
+        let unknown = GroupState {
+            correlation: self.pack(hints.rest),
+            lambda: self.pack(hints.lambda),
+            note: f32::INFINITY,
+            is_active: false,
+            is_always_checked: false,
+            is_at_solution: false,
+        };
+        let working = solver.working();
+        self.groups = vec![unknown; working.len()];
+        for &(id, correlation) in &hints.correlations {
+            if let Some(place) = working.find(id as usize) {
+                self.groups[place].correlation = self.pack(correlation);
+            }
+        }
+        for place in hints.violators.iter().filter_map(|&id| working.find(id as usize)) {
+            self.groups[place].is_always_checked = true;
+        }
+        for place in (0..working.len()).filter(|&place| working.span(place).omega == 0.0) {
+            self.groups[place].correlation = f32::INFINITY;
+        }
+    }
+
+    /// For a step that starts far from its solution, where no prediction can be trusted.
+    pub(crate) fn check_everything(&mut self) {
+        self.groups.iter_mut().for_each(|group| group.is_always_checked = true);
+    }
+
+    /// Finds lambda_max, with the solver at the null model and the hints from a scan of that.
+    pub(crate) fn find_lambda_max(&mut self, solver: &Solver, penalty: &dyn Penalty) -> f64 {
+        /// The groups whose correlation is computed closely. The hints serve for the rest.
+        const HIGHEST: usize = 512;
+        let working = solver.working();
+        let mut order: Vec<_> =
+            (0..working.len()).filter(|&place| working.span(place).omega > 0.0).collect();
+        if order.len() > HIGHEST {
+            order.select_nth_unstable_by(HIGHEST, |&a, &b| {
+                self.groups[b].correlation.total_cmp(&self.groups[a].correlation)
+            });
+        }
+        let (highest, rest) = order.split_at(HIGHEST.min(order.len()));
+        let mut correlations: Vec<_> = rest.iter().map(|&place| self.correlation(place)).collect();
+        let gradient = solver.problem().engine.products(
+            &working.columns(highest),
+            &solver.checked().residual,
+            0.0,
+        );
+        for (span, gradient) in working.divide(highest, &gradient.values) {
+            correlations.extend(penalty.dual_norm().of_cells(span, gradient));
+        }
+        self.lambda_max = penalty.lambda_max(correlations);
+        let lambda = self.pack(self.lambda_max);
+        self.groups.iter_mut().for_each(|group| group.lambda = lambda);
+        self.lambda_max
+    }
+
+    /// Marks the active groups, and records their correlations at the checked point, which is for `lambda`.
+    pub(super) fn note_active(&mut self, solver: &Solver, goal: &Goal, lambda: f64) {
+        let (places, norm) = (solver.active().places(), goal.penalty.dual_norm());
+        for (&place, (span, gradient)) in
+            places.iter().zip(solver.working().divide(places, &solver.checked().gradient))
+        {
+            self.groups[place].is_active = true;
+            self.record(place, norm.of(span, gradient), lambda, true);
+        }
+    }
+
+    /// The threshold at `lambda`, going by what is known of every cell. The active groups' gradients
+    /// are first multiplied by `active_scale`.
+    pub(super) fn entry_threshold(
+        &self,
+        solver: &Solver,
+        goal: &Goal,
+        lambda: f64,
+        active_scale: f64,
+    ) -> f64 {
+        let active = solver.checked().gradient.iter().map(|gradient| active_scale * gradient.abs());
+        let others =
+            self.groups.iter().filter(|group| !group.is_active && group.correlation.is_finite());
+        goal.penalty.entry_threshold(
+            lambda.max(0.0),
+            &mut active.chain(others.map(|group| self.unpack(group.correlation))),
+        )
+    }
+
+    /// The places of the groups that pass `test`.
+    pub(super) fn those(
+        &self,
+        solver: &Solver,
+        test: impl Fn(usize, &GroupState) -> bool + Sync,
+    ) -> Vec<usize> {
+        let passing = |(batch, some): (usize, &[GroupState])| -> Vec<usize> {
+            let each = (batch * BATCH_GROUPS..).zip(some);
+            each.filter(|&(place, group)| test(place, group)).map(|(place, _)| place).collect()
+        };
+        solver.problem().engine.map(self.groups.chunks(BATCH_GROUPS).enumerate(), passing).concat()
+    }
+
+    /// The same among the groups that are not active.
+    pub(super) fn inactive(
+        &self,
+        solver: &Solver,
+        test: impl Fn(&GroupState) -> bool + Sync,
+    ) -> Vec<usize> {
+        self.those(solver, |_, group| !group.is_active && test(group))
+    }
+
+    pub(crate) fn admit(&mut self, solver: &mut Solver, entrants: Entrants) {
+        entrants.places.iter().for_each(|&place| self.groups[place].is_active = true);
+        self.to_check.retain(|&place| !self.groups[place].is_active);
+        solver.revise(|_| true, entrants);
+    }
+
+    /// Checks the groups that call for it at the checked point, whose own violation is `violation`.
+    /// Returns their part of the certificate, or the groups that must join the active set.
+    pub(crate) fn check(
+        &mut self,
+        solver: &Solver,
+        goal: &Goal,
+        violation: f64,
+    ) -> Result<PartialCertificate, Entrants> {
+        let (places, working, norm) =
+            (self.to_check.clone(), solver.working(), goal.penalty.dual_norm());
+        let gradient = solver.gradient_of(&places);
+        let correlations: Vec<_> = working
+            .divide(&places, &gradient.values)
+            .map(|(span, gradient)| norm.of(span, gradient))
+            .collect();
+        for (&place, &correlation) in places.iter().zip(&correlations) {
+            if self.groups[place].lambda == self.pack(goal.lambda)
+                && !self.groups[place].is_at_solution
+            {
+                self.margins.learn(self.correlation(place), correlation, goal);
+            }
+            self.record(place, correlation, goal.lambda, true);
+        }
+        let mut certificate = PartialCertificate::new(solver, goal, violation, &places, &gradient);
+        let threshold = self.entry_threshold(solver, goal, goal.lambda, 1.0);
+        certificate.entry_threshold = threshold;
+        if certificate.violation_with(goal.penalty, goal.lambda, 0.0, std::iter::empty())
+            <= goal.tolerance
+        {
+            return Ok(certificate);
+        }
+        let has_violators = correlations.iter().any(|&correlation| correlation >= threshold);
+        Err(Entrants { places, gradient }
+            .filter(working, |index| !has_violators || correlations[index] >= threshold))
+    }
+
+    /// The places of the groups that the last [`check`](Self::check) covered.
+    pub(crate) fn covered(&self, solver: &Solver) -> Vec<usize> {
+        [solver.active().places(), &self.to_check].concat()
+    }
+}
+
+/// The correlation of each of the groups at `places`, for some residual: estimated, or to about eight digits.
+pub(super) fn correlations(
+    solver: &Solver,
+    goal: &Goal,
+    places: &[usize],
+    residual: &[f64],
+    estimated: bool,
+) -> Vec<f64> {
+    const PRECISION: f64 = 1e-8;
+    let (engine, working, norm) =
+        (solver.problem().engine, solver.working(), goal.penalty.dual_norm());
+    let mut correlations = Vec::with_capacity(places.len());
+    for some in places.chunks(BATCH_GROUPS) {
+        let columns = working.columns(some);
+        let gradient = match estimated {
+            true => engine.estimates(&columns, residual),
+            false => engine.products(&columns, residual, PRECISION * goal.lambda).values,
+        };
+        correlations.extend(
+            working.divide(some, &gradient).map(|(span, gradient)| norm.of(span, gradient)),
+        );
+    }
+    correlations
+}
