@@ -24,11 +24,17 @@ impl Display for Escaped<'_> {
 pub(super) struct Cell {
     text: String,
     note: String,
+    /// The [`anchor`](Html::anchor) that the text leads to.
+    link: Option<usize>,
 }
 
 impl Cell {
     pub(super) fn noted(text: String, note: String) -> Self {
-        Self { text, note }
+        Self { text, note, link: None }
+    }
+
+    pub(super) fn linked(self, anchor: usize) -> Self {
+        Self { link: Some(anchor), ..self }
     }
 }
 
@@ -53,6 +59,11 @@ impl Html {
         self.0 += &format!("<{tag}>");
         fill(self);
         self.0 += &format!("</{}>", tag.split(' ').next().unwrap_or(tag));
+    }
+
+    /// A place for links to lead to. A browser opens any folded part that it is in.
+    pub(super) fn anchor(&mut self, number: usize) {
+        self.0 += &format!("<div id=t{number} class=anchor></div>");
     }
 
     /// Markup that its maker has already escaped.
@@ -86,9 +97,12 @@ impl Html {
 
     fn row(&mut self, tags: [&'static str; 2], words: usize, cells: impl Iterator<Item = Cell>) {
         self.within("tr", |html| {
-            for (index, Cell { text, note }) in cells.enumerate() {
+            for (index, Cell { text, note, link }) in cells.enumerate() {
                 html.within(tags[usize::from(index >= words)], |html| {
-                    html.0 += &Escaped(&text).to_string();
+                    html.0 += &match link {
+                        Some(anchor) => format!("<a href='#t{anchor}'>{}</a>", Escaped(&text)),
+                        None => Escaped(&text).to_string(),
+                    };
                     if !note.is_empty() {
                         html.text("small", note);
                     }

@@ -114,6 +114,7 @@ fn sections(html: &mut Html, traits: &[&str], fill: impl Fn(&mut Html, usize)) {
     for (index, name) in traits.iter().enumerate() {
         html.within(tag, |html| {
             html.within("summary", |html| html.text("h2", name));
+            html.anchor(index);
             fill(html, index);
         });
     }

@@ -31,37 +31,38 @@ pub(super) fn warnings(html: &mut Html, warnings: &[String]) {
 
 /// A row for each trait, with the accuracy that is least flattered by the choice of step.
 pub(super) fn traits(html: &mut Html, model: &Model) {
-    let mut header = vec!["Trait", "Family", "Samples", "Step", "Variants"];
     let validated = model.paths().iter().any(|path| path.selection.is_some());
+    let mut header = vec!["Trait"];
     header.extend(["Measure", "Model", "Without variants", "Gain"].iter().filter(|_| validated));
-    let row = |path: &Path| {
-        let (number, variants) = default_step(path).map_or((0, 0), |(k, step)| (k, step.nonzero()));
-        let mut row: Vec<Cell> = vec![
-            words::shortened(&path.name, 40).into(),
-            words::family(path.family).to_owned().into(),
-        ];
-        row.extend([path.samples, number, variants].map(|value| count(value).into()));
-        if let Some(comparison) = Comparison::all_of(path).last() {
-            let (metric, all) =
-                (comparison.headline(), model.provenance.evaluations_of(&path.name));
-            let name = format!("{} {}", comparison.samples, metric.name);
-            let evaluation = all.iter().find(|evaluation| evaluation.part == comparison.part);
-            match evaluation.and_then(|own| Some((own, own.headline()?))) {
-                Some((evaluation, headline)) => {
-                    row.push(Cell::noted(name, words::people(path.family, headline.counts)));
-                    row.extend(accuracy::compared(evaluation, Some(headline)));
-                }
-                None => {
-                    let figures =
-                        [&comparison.model, &comparison.baseline].map(|of| metric.text(of));
-                    row.extend([name].into_iter().chain(figures).map(Cell::from));
-                }
-            }
+    header.extend(["Step", "Variants", "Trained on"]);
+    let row = |(index, path): (usize, &Path)| {
+        let name = Cell::noted(words::shortened(&path.name, 40), words::family(path.family).into());
+        let mut row = vec![name.linked(index)];
+        if validated {
+            row.extend(headline(model, path).unwrap_or_default());
         }
+        let (number, variants) = default_step(path).map_or((0, 0), |(k, step)| (k, step.nonzero()));
+        row.extend([number, variants, path.samples].map(|value| count(value).into()));
         row
     };
+    let rows: Vec<_> = model.paths().iter().enumerate().map(row).collect();
     html.text("h3", "At a glance");
-    html.table(&header, 2, &model.paths().iter().map(row).collect::<Vec<_>>());
+    html.table(&header, 1 + usize::from(validated), &rows);
+}
+
+/// The name of a trait's main metric, its value with and without the variants, and the gain.
+fn headline(model: &Model, path: &Path) -> Option<[Cell; 4]> {
+    let comparison = Comparison::all_of(path).pop()?;
+    let (metric, all) = (comparison.headline(), model.provenance.evaluations_of(&path.name));
+    let name = format!("{} {}", comparison.samples, metric.name);
+    let evaluation = all.iter().find(|evaluation| evaluation.part == comparison.part);
+    // The folder of an earlier version has the bare metrics only.
+    let Some((evaluation, figure)) = evaluation.and_then(|own| Some((own, own.headline()?))) else {
+        let [with, without] = [comparison.model, comparison.baseline].map(|of| metric.text(&of));
+        return Some([name, with, without, String::new()].map(Cell::from));
+    };
+    let [with, without, gain] = accuracy::compared(evaluation, Some(figure));
+    Some([Cell::noted(name, words::people(path.family, figure.counts)), with, without, gain])
 }
 
 /// What was read, and what was left out for which reason.

@@ -36,6 +36,9 @@ pub(crate) fn value_and_interval(estimate: Estimate) -> (String, Option<String>)
     let least = (2.0 - value.abs().log10().floor()).clamp(0.0, 3.0);
     let decimals = (1.0 - width.log10().floor()).clamp(least, 9.0) as usize;
     let text = |number: f64| match size {
+        0.0 | 1e-5..1e6 if number.abs() < 0.5 * 0.1_f64.powi(decimals as i32) => {
+            format!("{:.decimals$}", 0.0)
+        }
         0.0 | 1e-5..1e6 => format!("{number:.decimals$}"),
         _ => format!("{number:.3e}"),
     };
@@ -231,6 +234,7 @@ mod tests {
         assert_eq!(written(0.71234, 0.65, 0.7746), "0.712 (0.650 to 0.775)");
         assert_eq!(written(0.71234, 0.7101, 0.7146), "0.7123 (0.7101 to 0.7146)");
         assert_eq!(written(9.123, 4.0, 24.0), "9.12 (4.00 to 24.00)");
+        assert_eq!(written(-0.0002, -0.058, 0.058), "0.000 (-0.058 to 0.058)");
         assert_eq!(written(171.26, 169.0, 173.52), "171.3 (169.0 to 173.5)");
         assert_eq!(written(2e-20, 1e-20, 3e-20), "2.000e-20 (1.000e-20 to 3.000e-20)");
         assert_eq!([shortened("äöüß", 4), shortened("äöüßé", 4)], ["äöüß", "äöü…"]);
