@@ -34,6 +34,7 @@ fn result(model: &Model, path: &Path) -> Vec<String> {
     let (name, family) = (&path.name, words::family(path.family));
     let mut lines =
         vec![format!("{name} ({family}, {})", counted(path.samples, "training sample"))];
+    lines.extend(settings(path));
     if let Some((number, step)) = default_step(path) {
         lines.push(format!(
             "  {} step {number}: {} at lambda {}{}",
@@ -60,6 +61,19 @@ fn result(model: &Model, path: &Path) -> Vec<String> {
     lines.extend(words::advice(path).map(|advice| format!("  {advice}")));
     lines.push(String::new());
     lines
+}
+
+/// A small table of the settings that competed, if any did.
+fn settings(path: &Path) -> Vec<String> {
+    if path.settings.is_empty() {
+        return Vec::new();
+    }
+    let header = ["Setting", "", "Held-out deviance", "Variants"].map(String::from);
+    let width = path.settings.iter().map(|own| own.label.len()).fold(header[0].len(), usize::max);
+    let line = |[label, outcome, deviance, variants]: [String; 4]| {
+        format!("  {label:width$}  {deviance:>17}  {variants:>8}  {outcome}").trim_end().to_owned()
+    };
+    [header].into_iter().chain(path.settings.iter().map(words::setting)).map(line).collect()
 }
 
 /// An indented line with the headline metric, beside that of the covariates alone.

@@ -55,27 +55,29 @@ impl Measure {
 
 impl Model {
     /// The covariates-only model of the samples that step `number` of `path` was fitted to.
-    pub(crate) fn baseline(&self, path: &Path, number: usize) -> Option<Step> {
-        let first = &path.steps[0];
-        if path.steps[number - 1].refit {
-            let mut stored = self.provenance.refit_baselines.iter();
-            if let Some(baseline) = stored.find(|baseline| baseline.name == path.name)
-                && baseline.intercepts.len() == first.intercepts.len()
-                && baseline.covariates.len() == first.covariates.len()
-            {
-                let (intercepts, covariates) =
-                    (baseline.intercepts.clone(), baseline.covariates.clone());
-                return Some(Step { intercepts, covariates, ..Step::default() });
-            }
-            if !first.refit {
-                tracing::warn!(
-                    "{}: the model was refitted with the validation samples, but holds the \
-                     covariates alone only as fitted without them, which flatters it a little.",
-                    path.name
-                );
-            }
+    fn baseline(&self, path: &Path, number: usize) -> Option<Step> {
+        let (first, is_refit) = (&path.steps[0], path.steps[number - 1].refit);
+        // In a path with a refit, the stored model goes with the refitted step alone.
+        if is_refit == path.steps.iter().any(|step| step.refit)
+            && let Some(stored) =
+                self.provenance.covariates_only.iter().find(|own| own.name == path.name)
+            && stored.intercepts.len() == first.intercepts.len()
+            && stored.covariates.len() == first.covariates.len()
+        {
+            let (intercepts, covariates) = (stored.intercepts.clone(), stored.covariates.clone());
+            return Some(Step { intercepts, covariates, ..Step::default() });
         }
-        first.effects.is_empty().then(|| first.clone())
+        if !first.effects.is_empty() {
+            return None;
+        }
+        if is_refit && !first.refit {
+            tracing::warn!(
+                "{}: the model was refitted with the validation samples, but holds the covariates \
+                 alone only as fitted without them, which flatters it a little.",
+                path.name
+            );
+        }
+        Some(first.clone())
     }
 
     /// The linear predictor of the covariates alone that goes with `scores`, if the model has one.

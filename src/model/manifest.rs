@@ -65,9 +65,19 @@ pub(super) struct TraitRecord {
     gamma: Option<f64>,
     scale_power: Option<f64>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    settings: Vec<Setting>,
+    settings: Vec<SettingRecord>,
     accuracy: Option<SelectionRecord>,
     pub(super) steps: Vec<StepRecord>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct SettingRecord {
+    label: String,
+    /// Null where it overflowed.
+    val_deviance: Option<f64>,
+    nonzero: usize,
+    chosen: bool,
+    dropped_early: bool,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -130,7 +140,7 @@ impl TraitRecord {
             variants: path.columns,
             alpha: path.alpha,
             gamma: path.gamma,
-            settings: path.settings.clone(),
+            settings: path.settings.iter().map(Into::into).collect(),
             scale_power: path.scale_power,
             accuracy,
             steps: path.steps.iter().map(StepRecord::new).collect(),
@@ -181,7 +191,7 @@ impl TraitRecord {
             columns: self.variants,
             alpha: self.alpha,
             gamma: self.gamma,
-            settings: self.settings.clone(),
+            settings: self.settings.iter().map(Into::into).collect(),
             scale_power: self.scale_power,
             steps: steps.collect(),
             stop_reason: self.stop_reason,
@@ -202,6 +212,21 @@ impl StepRecord {
             deviance_se: step.deviance_error,
             refit: step.refit,
         }
+    }
+}
+
+impl From<&Setting> for SettingRecord {
+    fn from(setting: &Setting) -> Self {
+        let Setting { label, figure, nonzero, chosen, dropped_early } = setting.clone();
+        Self { label, val_deviance: Some(figure), nonzero, chosen, dropped_early }
+    }
+}
+
+impl From<&SettingRecord> for Setting {
+    fn from(record: &SettingRecord) -> Self {
+        let SettingRecord { ref label, val_deviance, nonzero, chosen, dropped_early } = *record;
+        let figure = val_deviance.unwrap_or(f64::INFINITY);
+        Self { label: label.clone(), figure, nonzero, chosen, dropped_early }
     }
 }
 

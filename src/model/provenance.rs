@@ -19,8 +19,9 @@ pub(crate) struct Provenance {
     pub(crate) failed_traits: Vec<FailedTrait>,
     #[serde(default)]
     pub(crate) warnings: Vec<String>,
+    /// For the traits whose first step is not the covariates-only model of their chosen one.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub(crate) refit_baselines: Vec<Baseline>,
+    pub(crate) covariates_only: Vec<Baseline>,
     /// For each trait, those of the samples that chose the step come before those of the test.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) evaluations: Vec<Evaluation>,

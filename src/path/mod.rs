@@ -33,5 +33,5 @@ pub(crate) use driver::run;
 pub use fit::Fit;
 pub(crate) use options::{Folds, Lambdas, Options};
 pub(crate) use plan::Plan;
-pub(crate) use result::Setting;
 pub use result::{ColumnCounts, Effect, Effort, Path, Selection, Step, StopReason};
+pub(crate) use result::{HeldOutFit, HeldOutFits, Setting};

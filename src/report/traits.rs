@@ -1,7 +1,7 @@
 //! The part of the report that is about one trait.
 
 use super::accuracy::Accuracy;
-use super::html::Html;
+use super::html::{Cell, Html};
 use super::words::{self, Comparison, Metric, count, counted, rounded};
 use super::{manhattan, plots};
 use crate::evaluation::{Evaluation, Figure};
@@ -16,7 +16,9 @@ const FAINT_LINES: usize = 240;
 pub(super) fn section(html: &mut Html, model: &Model, path: &Path) {
     let family = words::family(path.family);
     let samples = counted(path.samples, "training sample");
-    html.text("p", format!("A {family} model on {samples}. {}", words::ending(path)));
+    let winner = path.settings.iter().find(|setting| setting.chosen);
+    let winner = winner.map_or(String::new(), |setting| format!(" ({})", setting.label));
+    html.text("p", format!("A {family} model{winner} on {samples}. {}", words::ending(path)));
     if let Some(advice) = words::advice(path) {
         html.text("p class=advice", advice);
     }
@@ -27,6 +29,7 @@ pub(super) fn section(html: &mut Html, model: &Model, path: &Path) {
     html.cards(&cards(path, number, step, &evaluations));
     Accuracy { family: path.family, baseline: words::baseline(path), evaluations: &evaluations }
         .section(html);
+    settings_table(html, path);
     html.within("div class=pair", |html| {
         accuracy_figures(html, path);
         path_figures(html, model, path, &effects);
@@ -85,6 +88,23 @@ fn accuracy_cards(path: &Path, comparison: &Comparison, all: &[&Evaluation]) -> 
         [words::capitalized(effect.metric.name()), value, interval(effect) + adjusted]
     }));
     cards
+}
+
+fn settings_table(html: &mut Html, path: &Path) {
+    if path.settings.is_empty() {
+        return;
+    }
+    let row = |setting| {
+        let [label, outcome, deviance, variants] = words::setting(setting);
+        vec![Cell::noted(label, outcome), deviance.into(), variants.into()]
+    };
+    let rows: Vec<_> = path.settings.iter().map(row).collect();
+    html.text("h3", "Settings that competed");
+    html.table(&["Setting", "Held-out deviance", "Variants"], 1, &rows);
+    html.text(
+        "p class=note",
+        "Each at its best step. The rest of this page is about the chosen one.",
+    );
 }
 
 fn accuracy_figures(html: &mut Html, path: &Path) {

@@ -2,7 +2,7 @@
 
 use crate::evaluation::{Counts, Estimate, Figure, Part, Predictor};
 use crate::family::{Accuracy, Family};
-use crate::path::{Path, StopReason};
+use crate::path::{Path, Setting, StopReason};
 
 /// A count with its thousands set apart.
 pub(crate) fn count(value: usize) -> String {
@@ -148,6 +148,21 @@ pub(crate) fn advice(path: &Path) -> Option<&'static str> {
         StopReason::Memory => Some("The last step was the best; more --memory may do better."),
         _ => None,
     }
+}
+
+/// A competing setting's name, what became of it, its best validation deviance and its size there.
+pub(crate) fn setting(setting: &Setting) -> [String; 4] {
+    let outcome = match setting {
+        Setting { chosen: true, .. } => "chosen",
+        Setting { dropped_early: true, .. } => "dropped early",
+        _ => "",
+    };
+    // Settings can be close, so the deviance gets six digits.
+    let deviance = match setting.figure {
+        figure @ 1e-3..1e6 => format!("{figure:.*}", (5.0 - figure.log10().floor()) as usize),
+        figure => format!("{figure:.5e}"),
+    };
+    [setting.label.clone(), outcome.into(), deviance, count(setting.nonzero)]
 }
 
 /// One measure of accuracy.

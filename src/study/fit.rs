@@ -6,23 +6,20 @@ use std::time::Instant;
 
 use super::fitted::Fitted;
 use super::folder::Folder;
-use super::held_out::{self, Assessor, Unseen};
+use super::held_out::{self, Assessor};
 use super::inputs::{Inputs, keep_usable};
 use super::journal::Journal;
 use super::monitor::{Event, Monitor};
 use super::options::FitOptions;
 use super::options::machine::{memory, threads};
-use super::{baseline, identity, record};
+use super::{identity, record};
 use crate::cohort::Request;
 use crate::error::{Error, Result, options_in};
-use crate::family::Response;
 use crate::kernel::Kernel;
 use crate::machine::{self, format_size};
 use crate::model::folder::HELD_OUT_FILE;
 use crate::model::{Model, RunRecord};
-use crate::path::{
-    self, Checkpoint, Control, Options, Outcome, Path, Plan, Role, Step, StopReason,
-};
+use crate::path::{self, Checkpoint, Control, Options, Outcome, Plan, Step, StopReason};
 
 /// Does what `riata fit` does.
 ///
@@ -180,7 +177,8 @@ impl<'a> Run<'a> {
         };
         self.monitor.tell(Event::Fitting);
         self.monitor.check_cancelled()?;
-        let Outcome { paths, work, .. } = path::run(&genotypes, &responses, &options, &control)?;
+        let Outcome { paths, held_out, work } =
+            path::run(&genotypes, &responses, &options, &control)?;
         self.monitor.tell(Event::Writing);
         genotypes.check_intact()?;
         self.monitor.check_cancelled()?;
@@ -193,15 +191,6 @@ impl<'a> Run<'a> {
             destination.inspect(|destination| _ = destination.folder.remove_checkpoint());
         })?;
         paths.iter().for_each(record::log_outcome);
-        for path in paths.iter().filter(|path| path.steps.iter().any(|step| step.refit)) {
-            let response = responses.iter().find(|response| response.name == path.name);
-            match baseline::of_refit(response.expect("a path has a trait"), &options, self.monitor)
-            {
-                Ok(baseline) => provenance.refit_baselines.push(baseline),
-                Err(Error::Interrupted) => return Err(Error::Interrupted),
-                Err(error) => tracing::warn!("The refit has no covariates-only model: {error:#}."),
-            }
-        }
         let mut model = Model::new(paths, &genotypes)?;
         model.provenance = provenance;
         let assessor = Assessor {
@@ -211,8 +200,7 @@ impl<'a> Run<'a> {
             groups: groups.as_ref(),
             monitor: self.monitor,
         };
-        let unseen = |path: &Path, response: &Response| of_split(path, response, &options);
-        let held_out = assessor.assess(&mut model, unseen, self.options.save_held_out)?;
+        let held_out = assessor.assess(&mut model, &held_out, self.options.save_held_out)?;
         held_out.iter().for_each(|table| table.warn_of_formulas(HELD_OUT_FILE.as_ref()));
         let earlier = destination.map_or(&[][..], |destination| &destination.earlier_warnings);
         model.provenance.warnings = self.warnings(earlier, &model);
@@ -248,18 +236,6 @@ impl<'a> Run<'a> {
         warnings.retain(|warning| seen.insert(warning.clone()));
         warnings
     }
-}
-
-/// The model that a split's validation samples chose, unless a refit has taken its place.
-fn of_split(path: &Path, response: &Response, options: &Options) -> Vec<Unseen> {
-    let selection = path.selection.as_ref().filter(|selection| selection.folds.is_none());
-    let chosen = selection.map(|selection| &path.steps[selection.step]).filter(|step| !step.refit);
-    Vec::from_iter(chosen.map(|chosen| Unseen {
-        fold: None,
-        rows: held_out::rows_with(response, options, &[Role::Validation]),
-        chosen: chosen.clone(),
-        covariates_only: Some(path.steps[0].clone()).filter(|first| first.effects.is_empty()),
-    }))
 }
 
 fn ran_out_of_memory(model: &Model) -> bool {

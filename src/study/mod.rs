@@ -24,7 +24,6 @@
 //! # Ok::<(), riata::Error>(())
 //! ```
 
-mod baseline;
 mod fit;
 mod fitted;
 mod folder;

@@ -74,9 +74,7 @@ fn fit_and_predict_evaluate_a_part_and_its_groups_alike_in_every_family() {
         study.fit(&format!("{flags} {GRID} --split-name split --by sex"));
         let model = model(&study);
         assert_agrees_with_the_path(&model, "test", "test");
-        if !flags.contains("--refit") {
-            assert_agrees_with_the_path(&model, "validation", "validation");
-        }
+        assert_agrees_with_the_path(&model, "validation", "validation");
         let printed = predict(&study, "--pheno c.pheno --split-name split --part test --by sex");
         let stored = figures(&model, "test");
         assert_eq!(printed.len(), stored.len(), "{flags}");
@@ -157,6 +155,76 @@ fn the_held_out_table_has_the_predictions_of_the_validation_and_test_samples() {
     study.refuse(&resume, 1, &["held_out.tsv", "--force"]);
     study.fit(&flags);
     assert!(!study.path("out/held_out.tsv").exists(), "an earlier fit's samples were left");
+}
+
+#[test]
+fn the_folds_are_evaluated_as_the_path_validated_them() {
+    let study = study();
+    for flags in ["--pheno-name y1 --weight-name weight", "--pheno-name case", COX] {
+        study.fit(&format!("{flags} {GRID} --cv 3 --split-name split --by sex"));
+        let model = model(&study);
+        assert_agrees_with_the_path(&model, "cross_validation", "validation");
+        assert_agrees_with_the_path(&model, "test", "test");
+    }
+}
+
+#[test]
+fn a_held_out_sample_is_predicted_by_a_model_that_never_saw_it() {
+    let study = study();
+    let people = study.table("c.pheno");
+    let lambdas = [0.2, 0.12, 0.07];
+    let fit = |flags: &str| {
+        study.fit(&format!("--pheno-name y1 --tol 1e-9 --lambda 0.2,0.12,0.07 {flags}"));
+        let step = model(&study)["traits"][0]["selected_step"].as_u64().unwrap() as usize;
+        (lambdas[step - 1], study.table("out/held_out.tsv"))
+    };
+    let score_by_a_fit_to = |trains: &dyn Fn(&Row) -> bool, lambda: f64| {
+        let ids =
+            people.iter().filter(|row| trains(row)).map(|row| format!("{}\n", row.text("IID")));
+        study.write("kept", ids.collect::<String>());
+        study.fit(&format!("--pheno-name y1 --tol 1e-9 --lambda {lambda} --keep kept"));
+        // The first step has variants here, and the covariates alone are stored apart.
+        assert!(
+            predict(&study, "--pheno c.pheno").iter().any(|row| row.text("predictor") == "gain")
+        );
+    };
+
+    let (lambda, held_out) = fit("--fold-name fold --save-held-out");
+    assert!(held_out.len() == people.len() && held_out.iter().all(|row| row.text("part") == "cv"));
+    score_by_a_fit_to(&|row| row.text("fold") != "1", lambda);
+    assert_scored_alike(&study, &held_out, "y1", |row| row.text("y1_fold") == "2");
+    let mean = study.table("s").iter().map(|row| row.number("y1_score")).sum::<f64>() / 500.0;
+    for row in held_out.iter().filter(|row| row.text("y1_fold") == "2") {
+        assert_close(row.number("y1_centered"), row.number("y1_score") - mean);
+    }
+
+    let (lambda, held_out) = fit("--split-name split --refit --save-held-out");
+    score_by_a_fit_to(&|row| row.text("split") == "train", lambda);
+    assert_scored_alike(&study, &held_out, "y1", |row| row.text("part") == "val");
+    score_by_a_fit_to(&|row| row.text("split") != "test", lambda);
+    assert_scored_alike(&study, &held_out, "y1", |row| row.text("part") == "test");
+}
+
+#[test]
+fn competing_settings_are_shown_everywhere_with_the_deviance_of_their_own_runs() {
+    let study = study();
+    let flags = format!("--pheno-name y1 {GRID} --split-name split");
+    let alone = ["1", "0.5"].map(|alpha| {
+        study.fit(&format!("{flags} --alpha {alpha}"));
+        model(&study)["traits"][0]["accuracy"]["validation"]["deviance"].as_f64().unwrap()
+    });
+    let said = study.succeed(&format!("fit {FILES} {flags} --alpha 1,0.5 --out out --force"));
+    let (model, page) = (model(&study), study.read("out/report.html"));
+    for (index, label) in ["lasso", "elastic net, alpha 0.5"].into_iter().enumerate() {
+        let (stored, wins) =
+            (&model["traits"][0]["settings"][index], alone[index] < alone[1 - index]);
+        assert_eq!((&stored["label"], &stored["chosen"]), (&label.into(), &wins.into()));
+        assert_close(stored["val_deviance"].as_f64().unwrap(), alone[index]);
+        let row = said.lines().find_map(|line| line.strip_prefix(&format!("  {label}"))).unwrap();
+        let figure = row.split_whitespace().next().unwrap();
+        assert!((figure.parse::<f64>().unwrap() - alone[index]).abs() < 1e-5, "{row}");
+        assert!(row.ends_with("chosen") == wins && page.contains(figure), "{row}");
+    }
 }
 
 /// By Breslow's estimate, the hazards that a stratum's samples ran add up to its events.

@@ -5,7 +5,7 @@ mod roles;
 mod table;
 
 use self::predicted::Predicted;
-pub(super) use self::roles::rows_with;
+use self::roles::rows_with;
 use self::table::Table;
 pub(super) use self::table::check_room;
 use super::monitor::Monitor;
@@ -13,18 +13,9 @@ use super::scored::Scored;
 use crate::error::Result;
 use crate::evaluation::{BaselineHazard, Evaluation, Evidence, Labels, Part, Predictions};
 use crate::family::{Family, Response};
-use crate::model::{Model, default_step};
-use crate::path::{Options, Path, Role, Step};
+use crate::model::{Baseline, Model, default_step};
+use crate::path::{HeldOutFit, HeldOutFits, Options, Path, Role, Step};
 use crate::sources::Genotypes;
-
-/// The models at the chosen step that did not see some samples: those of a fold, or of a split.
-pub(super) struct Unseen {
-    /// From 0, or `None` for a split.
-    pub(super) fold: Option<usize>,
-    pub(super) rows: Vec<usize>,
-    pub(super) chosen: Step,
-    pub(super) covariates_only: Option<Step>,
-}
 
 /// Evaluates the traits of a finished fit, one at a time, so that it needs little memory.
 pub(super) struct Assessor<'a> {
@@ -40,37 +31,60 @@ struct Trait<'a> {
     model: &'a Model,
     path: &'a Path,
     response: &'a Response,
-    fits: Vec<Unseen>,
+    models: &'a HeldOutFits,
+}
+
+fn rows_of(fit: &HeldOutFit) -> Vec<usize> {
+    fit.samples.iter().map(|&row| row as usize).collect()
+}
+
+impl Trait<'_> {
+    /// The covariates-only model that `riata predict` will need, if the first step cannot stand for
+    /// it. One with unpenalized variants is no model of the covariates.
+    fn baseline_to_store(&self) -> Option<Baseline> {
+        let is_needed = self.path.steps.iter().any(|step| step.refit)
+            || !self.path.steps.first()?.effects.is_empty();
+        let step = self.models.covariates_only.as_ref()?;
+        (is_needed && step.effects.is_empty()).then(|| Baseline {
+            name: self.path.name.clone(),
+            intercepts: step.intercepts.clone(),
+            covariates: step.covariates.clone(),
+        })
+    }
 }
 
 impl Assessor<'_> {
-    /// Adds the evaluations and the baseline hazards to `model`, given the `unseen` fits of each of
-    /// its traits. With `keeps_table`, it returns the content of `held_out.tsv`.
+    /// Adds the evaluations and the baselines to `model`, given the further `models` of each
+    /// response. With `keeps_table`, it returns the content of `held_out.tsv`.
     pub(super) fn assess(
         &self,
         model: &mut Model,
-        unseen: impl Fn(&Path, &Response) -> Vec<Unseen>,
+        models: &[HeldOutFits],
         keeps_table: bool,
     ) -> Result<Option<Scored>> {
         let mut table =
             keeps_table.then(|| Table::new(self.genotypes, self.responses, self.options));
-        let (mut evaluations, mut hazards) = (Vec::new(), Vec::new());
+        let (mut evaluations, mut baselines, mut hazards) = (Vec::new(), Vec::new(), Vec::new());
         for path in model.paths() {
-            let response = self.responses.iter().find(|response| response.name == path.name);
-            let response = response.expect("a path has a trait");
-            let own = Trait { model, path, response, fits: unseen(path, response) };
+            let index = self.responses.iter().position(|response| response.name == path.name);
+            let index = index.expect("a path has a trait");
+            let own =
+                Trait { model, path, response: &self.responses[index], models: &models[index] };
+            baselines.extend(own.baseline_to_store());
             let (predicted, hazard) = self.predict_held_out(&own)?;
             hazards.extend(hazard);
             let Some(predicted) = predicted else { continue };
             if let Some(table) = &mut table {
-                let folds = own.fits.iter().filter_map(|fit| Some((fit.fold?, &fit.rows[..])));
+                let folds =
+                    own.models.fits.iter().filter_map(|fit| Some((fit.fold?, rows_of(fit))));
                 table.add(path, &predicted, &folds.collect::<Vec<_>>());
             }
-            evaluations.extend(self.evaluate(own, &predicted)?);
+            evaluations.extend(self.evaluate(&own, &predicted)?);
         }
         self.genotypes.check_intact()?;
         let (table, provenance) = (table.map(Table::finish), &mut model.provenance);
-        (provenance.evaluations, provenance.baseline_hazards) = (evaluations, hazards);
+        (provenance.covariates_only, provenance.baseline_hazards) = (baselines, hazards);
+        provenance.evaluations = evaluations;
         provenance.held_out_samples = table.as_ref().map(|table| table.samples.len());
         Ok(table)
     }
@@ -78,7 +92,7 @@ impl Assessor<'_> {
     /// Each held-out sample's prediction by the model that did not see it, if there are any such
     /// samples, and a Cox model's baseline hazard.
     fn predict_held_out(&self, own: &Trait) -> Result<(Option<Predicted>, Option<BaselineHazard>)> {
-        let Trait { model, path, response, ref fits } = *own;
+        let Trait { model, path, response, models } = *own;
         let Some((number, step)) = default_step(path) else { return Ok((None, None)) };
         let is_cox = path.family == Family::Cox;
         let test = rows_with(response, self.options, &[Role::Test]);
@@ -97,8 +111,7 @@ impl Assessor<'_> {
 
         let (mut held_out, mut hazard, mut cox_level) = (None, None, None);
         if is_cox || !test.is_empty() {
-            let baseline = (!test.is_empty()).then(|| model.baseline(path, number)).flatten();
-            let chosen = predict(step, baseline.as_ref())?;
+            let chosen = predict(step, models.covariates_only.as_ref())?;
             if is_cox {
                 let coding = model.provenance.coding_of(&path.name);
                 let strata = coding.map_or(&[][..], |coding| &coding.strata_labels);
@@ -109,22 +122,22 @@ impl Assessor<'_> {
                 chosen.copy_rows(&test, &mut held_out);
             }
         }
-        for fit in fits {
-            let mut predicted = predict(&fit.chosen, fit.covariates_only.as_ref())?;
+        for fit in &models.fits {
+            let mut predicted = predict(&fit.chosen, Some(&fit.covariates_only))?;
             // A Cox model has no intercept to bring the folds' linear predictors to one level.
             if let Some(level) = cox_level.filter(|_| fit.fold.is_some()) {
                 predicted.shift_to(level, &training);
             }
-            predicted.copy_rows(&fit.rows, &mut held_out);
+            predicted.copy_rows(&rows_of(fit), &mut held_out);
         }
         Ok((held_out, hazard))
     }
 
     /// The samples that chose the step come first, and then the test samples.
-    fn evaluate(&self, own: Trait, predicted: &Predicted) -> Result<Vec<Evaluation>> {
+    fn evaluate(&self, own: &Trait, predicted: &Predicted) -> Result<Vec<Evaluation>> {
         let covariates = &self.options.covariates.columns;
         let part = self.options.folds.as_ref().map_or(Part::Validation, |_| Part::CrossValidation);
-        let folds: Vec<_> = own.fits.into_iter().map(|fit| fit.rows).collect();
+        let folds: Vec<_> = own.models.fits.iter().map(rows_of).collect();
         let test = vec![rows_with(own.response, self.options, &[Role::Test])];
         let mut evaluations = Vec::new();
         for (part, folds) in [(part, folds), (Part::Test, test)] {

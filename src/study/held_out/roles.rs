@@ -9,11 +9,7 @@ pub(super) fn role(options: &Options, row: usize) -> Role {
 }
 
 /// The rows that have `response`, and one of the `roles`.
-pub(in crate::study) fn rows_with(
-    response: &Response,
-    options: &Options,
-    roles: &[Role],
-) -> Vec<usize> {
+pub(super) fn rows_with(response: &Response, options: &Options, roles: &[Role]) -> Vec<usize> {
     let weights = response.usable_weights();
     let has_one = |&row: &usize| weights[row] > 0.0 && roles.contains(&role(options, row));
     (0..weights.len()).filter(has_one).collect()

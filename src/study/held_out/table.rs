@@ -65,7 +65,7 @@ impl Table {
     }
 
     /// Adds one trait's columns. `folds` has the number of each, from 0, and its rows.
-    pub(super) fn add(&mut self, path: &Path, own: &Predicted, folds: &[(usize, &[usize])]) {
+    pub(super) fn add(&mut self, path: &Path, own: &Predicted, folds: &[(usize, Vec<usize>)]) {
         let (name, responses, rows) = (&path.name, &path.responses, &self.rows);
         let columns = Columns { name, family: path.family, responses, rows };
         self.scored.columns.extend(columns.of_scores(&own.score, Some(&own.whole)));
