@@ -16,7 +16,7 @@ use crate::path::{self, Checkpoint, Control, Folds, Lambdas, Options, Role, Step
 use crate::penalty::SlopeWeights;
 use crate::report;
 use crate::scan::MAX_STEPS;
-use crate::sources::{Genotypes, Input, Opener};
+use crate::sources::{Genotypes, Input, Settings};
 use crate::study::options::CohortOptions;
 
 /// Lets the panics of other crates' decoders, which riata turns into errors, pass the fuzzer's hook.
@@ -26,7 +26,7 @@ pub fn allow_contained_panics() {
 
 /// Opens Parquet genotypes, with a `.fam` for those that name no samples.
 pub fn parquet(file: &Path, fam: &Path) -> Result<Genotypes> {
-    Opener::default().with_fam(Some(fam))?.open(&Input::Parquet(file.to_owned()))
+    Input::Parquet(file.to_owned()).open(&Settings::default().with_fam(Some(fam))?)
 }
 
 /// Reads every cell of a table, and counts its rows.

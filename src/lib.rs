@@ -1,7 +1,7 @@
 //! Certified lasso, elastic-net, group-lasso and SLOPE paths for biobank genotypes.
 //!
 //! riata fits a *path*: a series of sparse models, each with a weaker penalty than the one before.
-//! The genotypes stay in their PLINK or Parquet files, which are scanned a handful of times, so the
+//! The genotypes stay in their PLINK, BGEN or Parquet files, which are scanned a handful of times, so the
 //! matrix may be far larger than the memory. Every [`Step`] carries a certificate,
 //! [`kkt`](Step::kkt): a bound, over every column, on its violation of the optimality conditions.
 //!
@@ -40,7 +40,7 @@
 //! | To | Use |
 //! |---|---|
 //! | Go from files and tables to an output folder, as the command does | [`study`] |
-//! | Read BED, PGEN or Parquet files | [`Genotypes`] |
+//! | Read BED, PGEN, BGEN or Parquet files | [`Genotypes`] |
 //! | Fit data in memory, or from a source of your own | An [`ndarray`] array, an Arrow [record batch](arrow_array::RecordBatch), [`DenseMatrix`], [`SparseMatrix`], [`Concat`], the [`Matrix`] trait |
 //! | Give a trait and its family, and unpenalized terms | [`Response`], [`Covariates`] |
 //! | Set the penalty, the validation and the memory, and run | [`Fit`] |
@@ -100,6 +100,7 @@ pub use arrays::Element;
 pub use column::{Column, Normalization};
 pub use error::{Error, Result};
 pub use family::{Accuracy, Family, Response, Survival, Ties};
+pub use formats::bgen::Reference;
 pub use formats::ids::{Sample, Variant};
 pub use kernel::InstructionSet;
 pub use matrix::{Concat, DenseMatrix, Matrix, SparseMatrix, Storage};

@@ -59,7 +59,7 @@ mod tests {
 
     use super::*;
     use crate::Matrix;
-    use crate::sources::{Input, Io, Opener};
+    use crate::sources::{Input, Io, Settings};
 
     /// Set in the copy of the test that is to die.
     const VICTIM: &str = "RIATA_TEST_TRUNCATE";
@@ -68,8 +68,8 @@ mod tests {
     fn truncation_under_a_borrowed_column_exits_with_a_message() {
         if let Some(prefix) = env::var_os(VICTIM) {
             explain_truncated_files();
-            let opener = Opener { io: Some(Io::Mmap), ..Opener::default() };
-            let genotypes = opener.open(&Input::Bfile(prefix.into())).unwrap();
+            let settings = Settings { io: Some(Io::Mmap), ..Settings::default() };
+            let genotypes = Input::Bfile(prefix.into()).open(&settings).unwrap();
             let columns = genotypes.read(&[0]).unwrap();
             fs::write(&genotypes.files()[0], []).unwrap();
             panic!("a lost column was read as {:?}", columns[0].to_vec(1));

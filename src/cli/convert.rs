@@ -12,7 +12,7 @@ use crate::study::options::{GenotypeOptions, SampleOptions, VariantOptions};
 const EXAMPLES: &str = "\
 Examples:
   riata convert --pfile chr1 chr2 --out cohort.parquet
-  riata convert --pfile imputed --extract variants.txt --keep people.txt --out study.parquet";
+  riata convert --bgen c1.bgen ref-first --extract variants.txt --keep people.txt --out study.parquet";
 
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
@@ -30,7 +30,7 @@ pub(crate) struct ConvertArgs {
 
 pub(crate) fn run(args: &ConvertArgs) -> Result<()> {
     let out = args.output.begin()?;
-    let genotypes = args.variants.open()?;
+    let genotypes = Progress::new(args.output.quiet).open(&args.variants)?;
     let (variant_filter, sample_filter) =
         (args.variant_filter.resolve(), args.sample_filter.resolve());
     let lists = [

@@ -84,7 +84,7 @@ pub(super) fn run(args: &FitArgs) -> Result<()> {
 fn serve(options: &FitOptions, network: &dyn Network, signals: &Signals) {
     let open = || -> Result<_> {
         machine::start_threads(threads(options.threads)?.value)?;
-        Ok((options.genotypes.open()?, Kernel::new(options.kernel)?))
+        Ok((options.genotypes.open(&|_, _, _| Ok(()))?, Kernel::new(options.kernel)?))
     };
     let opened = open();
     let source = opened.as_ref().map(|(genotypes, kernel)| (genotypes as &dyn Matrix, *kernel));
@@ -114,6 +114,7 @@ fn lead(
     let progress = Progress::new(args.quiet);
     let observer = |event: Event| match event {
         Event::Reading => {}
+        Event::Preparing { file, done, of } => progress.prepare(file, done, of),
         Event::Fitting => set_fitting(true),
         Event::Solved { name, number, of, step } => {
             let (size, lambda) = (step.nonzero(), step.lambda);

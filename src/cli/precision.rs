@@ -118,7 +118,7 @@ impl PrecisionArgs {
     }
 
     fn estimate(&self) -> Result<()> {
-        let genotypes = self.genotypes.open()?;
+        let genotypes = Progress::new(self.quiet).open(&self.genotypes)?;
         let kept = self.sample_filter.resolve().apply(&genotypes)?;
         let genotypes = genotypes.retain_samples(&kept);
         let (columns, _) = self.variant_filter.resolve().apply(&genotypes)?;

@@ -6,11 +6,12 @@ use clap::Args;
 
 use super::model::ModelArgs;
 use super::output::{OutputArgs, to_stdout};
+use super::progress::Progress;
 use crate::error::Result;
 use crate::model::{Measure, tsv};
 use crate::report::words::harmless;
 use crate::study::options::PredictOptions;
-use crate::study::{self, Monitor, refuse_to_replace};
+use crate::study::{self, Event, Monitor, refuse_to_replace};
 
 /// The response or the group of a figure that is about all of them.
 const EVERYONE: &str = "(all)";
@@ -48,7 +49,15 @@ pub(super) fn run(args: &PredictArgs) -> Result<()> {
         args.output.check_other(report, "--report")?;
         refuse_to_replace(report, args.model.files())?;
     }
-    let scored = study::predict(&args.model.load()?, &args.options, &Monitor::new())?;
+    let progress = Progress::new(args.output.quiet);
+    let observer = |event: Event| {
+        if let Event::Preparing { file, done, of } = event {
+            progress.prepare(file, done, of);
+        }
+    };
+    let monitor = Monitor::new().observer(&observer);
+    let scored = study::predict(&args.model.load()?, &args.options, &monitor)?;
+    progress.finish();
     scored.save(out)?;
     args.report.iter().try_for_each(|report| scored.save_report(report))?;
     if args.options.pheno.is_some() {

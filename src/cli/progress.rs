@@ -1,12 +1,16 @@
 //! Progress: a bar on a terminal, and a plain line now and then in a batch log.
 
 use std::io::{IsTerminal, Write};
+use std::path::Path;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
+use crate::error::Result;
 use crate::report::words::harmless;
+use crate::sources::Genotypes;
+use crate::study::options::GenotypeOptions;
 
 /// The bar on the screen, which the log has to step around.
 static BAR: Mutex<Option<ProgressBar>> = Mutex::new(None);
@@ -59,6 +63,22 @@ impl Progress {
                 }
             }
         }
+    }
+
+    /// Shows how far a genotype file has been gone through, in bytes.
+    pub(crate) fn prepare(&self, file: &Path, done: usize, of: usize) {
+        const MIB: usize = 1 << 20;
+        self.update(done.div_ceil(MIB), of.div_ceil(MIB), &format!("MiB of {}", file.display()));
+    }
+
+    /// Opens the genotypes, and shows how far any slow file has come.
+    pub(crate) fn open(&self, options: &GenotypeOptions) -> Result<Genotypes> {
+        let opened = options.open(&|file, done, of| {
+            self.prepare(file, done, of);
+            Ok(())
+        });
+        self.finish();
+        opened
     }
 
     /// Takes the bar off the screen.

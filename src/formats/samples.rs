@@ -27,6 +27,22 @@ impl SampleTable {
         Self { path: path.to_owned(), traits: Vec::new(), text: String::new(), bounds: vec![0] }
     }
 
+    /// The samples that the file or folder at `path` names, from their family and individual IDs.
+    pub(crate) fn of_ids<'a>(
+        path: &Path,
+        ids: impl Iterator<Item = (&'a str, &'a str)>,
+    ) -> Result<Self> {
+        let mut table = Self::new(path);
+        for (number, (fid, iid)) in (1..).zip(ids) {
+            if iid.is_empty() {
+                let why = format!("sample number {number} has no ID; give it one");
+                return Err(Error::file(path, why));
+            }
+            table.push(Sample { fid: if fid.is_empty() { NO_FAMILY } else { fid }, iid });
+        }
+        table.checked()
+    }
+
     pub(crate) fn len(&self) -> usize {
         self.bounds.len() / 2
     }

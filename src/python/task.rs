@@ -95,6 +95,9 @@ impl Task {
 fn progress(event: Event) -> Message {
     match event {
         Event::Reading => message("reading", String::new()),
+        Event::Preparing { file, done, of } => {
+            ("step", harmless(&format!("MiB of {}", file.display())), done >> 20, of >> 20)
+        }
         Event::Fitting => message("fitting", String::new()),
         Event::Solved { name, number, of, step } => {
             ("step", format!("{}: {} variants", harmless(name), step.nonzero()), number, of)

@@ -1,14 +1,17 @@
 //! Genotype files as matrices, with the identities of their samples and variants.
 
+mod bgen;
 mod file;
 mod forms;
 mod join;
 mod mapping;
+mod names;
 mod open;
 mod packed;
 mod parquet;
 mod pgen;
 mod reordered;
+mod settings;
 mod sizes;
 mod stamp;
 mod values;
@@ -20,13 +23,15 @@ use std::sync::Arc;
 use file::DataFile;
 pub(crate) use file::Io;
 pub(crate) use mapping::with_file_at;
-pub(crate) use open::{Input, Opener};
+pub(crate) use open::Input;
 pub(crate) use parquet::write_by_variant;
 use reordered::{Reordered, RowOrder};
+pub(crate) use settings::{Progress, Settings};
 pub(crate) use values::Values;
 
 use crate::column::Column;
 use crate::error::{Error, Result};
+use crate::formats::bgen::Reference;
 use crate::formats::ids::{Sample, Variant};
 use crate::formats::samples::SampleTable;
 use crate::formats::variants::VariantTable;
@@ -35,7 +40,7 @@ use crate::matrix::{Matrix, Storage};
 type BoxedMatrix = Box<dyn Matrix + Send>;
 type Contents = (BoxedMatrix, Arc<SampleTable>, VariantTable);
 
-/// Samples by variants, streamed from PLINK or Parquet files.
+/// Samples by variants, streamed from PLINK, BGEN or Parquet files.
 ///
 /// Opening reads only the IDs and checks the file's structure; the calls stay on disk. Local
 /// files are mapped, so they must not be written to while they are open. A read notices that and
@@ -65,22 +70,41 @@ impl Genotypes {
         Self { matrix, samples, variants, values, data, given, companions }
     }
 
+    /// Notes that the calls are those of the one file at `path`, read with this `choice`.
+    fn given_as(mut self, path: &Path, choice: &str) -> Self {
+        self.given = vec![(path.to_owned(), format!(" with {choice}{}", self.given[0].1))];
+        self
+    }
+
     /// Opens `PREFIX.bed`, `PREFIX.bim` and `PREFIX.fam`. A variant is its count of allele A1.
     pub fn bed(prefix: impl AsRef<Path>) -> Result<Self> {
-        Opener::default().open(&Input::Bfile(prefix.as_ref().to_owned()))
+        Input::Bfile(prefix.as_ref().to_owned()).open(&Settings::default())
     }
 
     /// Opens `PREFIX.pgen`, `PREFIX.pvar` or `PREFIX.pvar.zst`, and `PREFIX.psam`.
     ///
     /// A variant is its dosage of ALT alleles where the file has one, and otherwise their count.
     pub fn pgen(prefix: impl AsRef<Path>) -> Result<Self> {
-        Opener::default().open(&Input::Pfile(prefix.as_ref().to_owned()))
+        Input::Pfile(prefix.as_ref().to_owned()).open(&Settings::default())
     }
 
     /// [`Self::pgen`], with the hard calls in place of any dosages.
     pub fn pgen_hard_calls(prefix: impl AsRef<Path>) -> Result<Self> {
-        let opener = Opener { hard_calls: true, ..Opener::default() };
-        opener.open(&Input::Pfile(prefix.as_ref().to_owned()))
+        let settings = Settings { hard_calls: true, ..Settings::default() };
+        Input::Pfile(prefix.as_ref().to_owned()).open(&settings)
+    }
+
+    /// Opens a BGEN file. A variant is its dosage of all alleles but the `reference`.
+    ///
+    /// The samples are those of the `sample` file, or else of the `.sample` beside the file, or else
+    /// the file's own.
+    pub fn bgen(
+        path: impl AsRef<Path>,
+        reference: Reference,
+        sample: Option<&Path>,
+    ) -> Result<Self> {
+        let lists = sample.into_iter().map(Path::to_owned).collect();
+        Input::Bgen { path: path.as_ref().to_owned(), reference, lists }.open(&Settings::default())
     }
 
     /// Opens a Parquet file, or a folder of them, that names its samples and has a column or a row
@@ -89,7 +113,7 @@ impl Genotypes {
     /// Columns of 0, 1 and 2 are read as [`Column::Packed`], and others as [`Column::Dense`]. Those
     /// that `riata convert` wrote keep the form that they had.
     pub fn parquet(path: impl AsRef<Path>) -> Result<Self> {
-        Opener::default().open(&Input::Parquet(path.as_ref().to_owned()))
+        Input::Parquet(path.as_ref().to_owned()).open(&Settings::default())
     }
 
     /// Puts the variants of `parts` side by side, such as one fileset a chromosome.
@@ -132,7 +156,7 @@ impl Genotypes {
         self.variants.get(index)
     }
 
-    /// The `.fam` or `.psam` that names the samples, unless the genotype file does so itself.
+    /// The `.fam`, `.psam` or `.sample` that names the samples, unless the genotype file does so itself.
     pub(crate) fn sample_file(&self) -> Option<&Path> {
         self.companions.contains(&self.samples.path).then_some(&self.samples.path)
     }

@@ -5,13 +5,15 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::file::{DataFile, Io};
+use super::file::DataFile;
 use super::packed::{PackedColumns, Run};
 use super::pgen::{self, PgenColumns};
+use super::settings::Settings;
 use super::values::Values;
-use super::{BoxedMatrix, Genotypes, parquet};
+use super::{BoxedMatrix, Genotypes, bgen, parquet};
 use crate::error::{Error, Result};
 use crate::formats::bed::{self, Shape};
+use crate::formats::bgen::Reference;
 use crate::formats::pgen::Mode;
 use crate::formats::samples::SampleTable;
 use crate::formats::variants::VariantTable;
@@ -30,39 +32,29 @@ pub(crate) enum Input {
     /// The prefix of a `.pgen`, `.pvar` and `.psam`.
     Pfile(PathBuf),
     Parquet(PathBuf),
+    /// A BGEN file, and the `.sample` files of which one names its samples.
+    Bgen {
+        path: PathBuf,
+        reference: Reference,
+        lists: Vec<PathBuf>,
+    },
 }
 
-/// What the inputs of one run share.
-#[derive(Default)]
-pub(crate) struct Opener {
-    /// With none, each file is read in the way that suits its file system.
-    pub(crate) io: Option<Io>,
-    /// The samples of every PLINK fileset, and of other files that name none.
-    pub(crate) fam: Option<Arc<SampleTable>>,
-    /// Whether hard calls take the place of dosages.
-    pub(crate) hard_calls: bool,
-}
-
-impl Opener {
-    pub(crate) fn with_fam(self, fam: Option<&Path>) -> Result<Self> {
-        Ok(Self { fam: fam.map(fam::read).transpose()?.map(Arc::new), ..self })
-    }
-
-    pub(crate) fn open(&self, input: &Input) -> Result<Genotypes> {
-        let genotypes = match input {
-            Input::Bfile(name) => {
+impl Input {
+    pub(crate) fn open(&self, settings: &Settings) -> Result<Genotypes> {
+        let genotypes = match self {
+            Self::Bfile(name) => {
                 let prefix = Prefix::of(name, &["bed", "bim", "fam"]);
-                self.bed(&prefix, &prefix.with("bed"), None)
+                prefix.open_bed(&prefix.with("bed"), None, settings)
             }
-            Input::Bed { bed, bim } => {
-                self.bed(&Prefix(bed.with_extension("")), bed, bim.as_deref())
+            Self::Bed { bed, bim } => {
+                Prefix(bed.with_extension("")).open_bed(bed, bim.as_deref(), settings)
             }
-            Input::Pfile(name) => self.pgen(&Prefix::of(name, &["pgen", "pvar", "psam"])),
-            Input::Parquet(path) => {
-                parquet::open(path, self.io, self.fam.as_ref(), self.hard_calls)
-            }
+            Self::Pfile(name) => Prefix::of(name, &["pgen", "pvar", "psam"]).open_pgen(settings),
+            Self::Parquet(path) => parquet::open(path, settings),
+            Self::Bgen { path, reference, lists } => bgen::open(path, *reference, lists, settings),
         }?;
-        let name = if let Input::Parquet(path) = input { path } else { &genotypes.given[0].0 };
+        let name = if let Self::Parquet(path) = self { path } else { &genotypes.given[0].0 };
         let Genotypes { samples, variants, values, .. } = &genotypes;
         tracing::info!(
             "Read {} samples and {} variants from {}, as {values}.",
@@ -70,54 +62,10 @@ impl Opener {
             variants.len(),
             name.display()
         );
-        if let Input::Pfile(_) = input {
+        if !matches!(self, Self::Bfile(_) | Self::Bed { .. } | Self::Parquet(_)) {
             warn_of_multiallelic(name, variants);
         }
         Ok(genotypes)
-    }
-
-    fn bed(&self, prefix: &Prefix, bed: &Path, bim: Option<&Path>) -> Result<Genotypes> {
-        let file = Arc::new(DataFile::open(bed, self.io)?);
-        let beside = || prefix.text("bim", "name it with --bed FILE --bim FILE");
-        let bim = bim.map_or_else(beside, |bim| Ok(bim.to_owned()));
-        let samples = || self.samples(prefix, "fam");
-        fileset(file, samples, bim, |file, shape, _| bed_columns(file, shape, prefix))
-    }
-
-    fn pgen(&self, prefix: &Prefix) -> Result<Genotypes> {
-        let file = Arc::new(DataFile::open(&prefix.with("pgen"), self.io)?);
-        let mode = Mode::of(&signature(&file)?).map_err(|why| Error::file(file.path(), why))?;
-        let samples = || self.samples(prefix, "psam");
-        let pvar = prefix.text("pvar", "put it or a link to it here");
-        fileset(file, samples, pvar, |file, shape, variants| {
-            if mode == Mode::Bed {
-                return bed_columns(file, shape, prefix);
-            }
-            let index = pgen::read_index(&file, mode, shape)?;
-            let columns = PgenColumns::new(file, index, shape.samples, variants, self.hard_calls);
-            let values = Values::dosages_if(columns.gives_dosages);
-            Ok((Box::new(columns), values))
-        })
-    }
-
-    /// The samples of a fileset, whose own list has this `extension`.
-    fn samples(&self, prefix: &Prefix, extension: &str) -> Result<Arc<SampleTable>> {
-        let own = prefix.text(extension, "name it with --fam FILE");
-        let Some(shared) = &self.fam else { return Ok(Arc::new(fam::read(&own?)?)) };
-        // A shared .fam may rename the samples, but to reorder them would mislabel every call.
-        if let Ok(own) = own
-            && own != shared.path
-            && let Ok(own) = fam::read(&own)
-            && shared.is_in_order_of(&own) == Some(false)
-        {
-            let message = format!(
-                "it has the samples of {} in another order; leave out --fam, and the filesets \
-                 will be aligned by ID",
-                shared.path.display()
-            );
-            return Err(Error::file(&own.path, message));
-        }
-        Ok(shared.clone())
     }
 }
 
@@ -190,5 +138,50 @@ impl Prefix {
         names.into_iter().find(|name| name.exists()).ok_or_else(|| {
             Error::file(&plain, format!("there is no such file; if it is elsewhere, {remedy}"))
         })
+    }
+
+    fn open_bed(&self, bed: &Path, bim: Option<&Path>, settings: &Settings) -> Result<Genotypes> {
+        let file = Arc::new(DataFile::open(bed, settings.io)?);
+        let beside = || self.text("bim", "name it with --bed FILE --bim FILE");
+        let bim = bim.map_or_else(beside, |bim| Ok(bim.to_owned()));
+        let samples = || self.samples("fam", settings);
+        fileset(file, samples, bim, |file, shape, _| bed_columns(file, shape, self))
+    }
+
+    fn open_pgen(&self, settings: &Settings) -> Result<Genotypes> {
+        let file = Arc::new(DataFile::open(&self.with("pgen"), settings.io)?);
+        let mode = Mode::of(&signature(&file)?).map_err(|why| Error::file(file.path(), why))?;
+        let samples = || self.samples("psam", settings);
+        let pvar = self.text("pvar", "put it or a link to it here");
+        fileset(file, samples, pvar, |file, shape, variants| {
+            if mode == Mode::Bed {
+                return bed_columns(file, shape, self);
+            }
+            let index = pgen::read_index(&file, mode, shape)?;
+            let columns =
+                PgenColumns::new(file, index, shape.samples, variants, settings.hard_calls);
+            let values = Values::dosages_if(columns.gives_dosages);
+            Ok((Box::new(columns), values))
+        })
+    }
+
+    /// The samples of the fileset, whose own list has this `extension`.
+    fn samples(&self, extension: &str, settings: &Settings) -> Result<Arc<SampleTable>> {
+        let own = self.text(extension, "name it with --fam FILE");
+        let Some(shared) = &settings.fam else { return Ok(Arc::new(fam::read(&own?)?)) };
+        // A shared .fam may rename the samples, but to reorder them would mislabel every call.
+        if let Ok(own) = own
+            && own != shared.path
+            && let Ok(own) = fam::read(&own)
+            && shared.is_in_order_of(&own) == Some(false)
+        {
+            let message = format!(
+                "it has the samples of {} in another order; leave out --fam, and the filesets \
+                 will be aligned by ID",
+                shared.path.display()
+            );
+            return Err(Error::file(&own.path, message));
+        }
+        Ok(shared.clone())
     }
 }

@@ -83,7 +83,10 @@ impl<'a> Run<'a> {
             tracing::info!("MPI ranks: {ranks}. Each scans its own range of the variants.");
         }
         self.monitor.tell(Event::Reading);
-        let inputs = Inputs::read(self.options, &self.request, self.path_options.clone())?;
+        let progress = |file: &_, done, of| self.monitor.preparing(file, done, of);
+        let genotypes = self.options.genotypes.open(&progress)?;
+        let inputs =
+            Inputs::read(self.options, genotypes, &self.request, self.path_options.clone())?;
         if self.options.save_held_out {
             held_out::check_room(&inputs.responses, &inputs.options, inputs.resident_bytes())?;
         }

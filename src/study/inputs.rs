@@ -22,9 +22,13 @@ pub(super) struct Inputs {
 }
 
 impl Inputs {
-    /// Opens the genotypes, joins the tables to them, and completes `options` with what those hold.
-    pub(super) fn read(args: &FitOptions, request: &Request, mut options: Options) -> Result<Self> {
-        let genotypes = args.genotypes.open()?;
+    /// Joins the tables to the genotypes, and completes `options` with what those hold.
+    pub(super) fn read(
+        args: &FitOptions,
+        genotypes: Genotypes,
+        request: &Request,
+        mut options: Options,
+    ) -> Result<Self> {
         let request = &Request { random_folds: args.model.cv.is_some(), ..request.clone() };
         let cohort = cohort::load(request, &genotypes)?;
         // A pipe is known only once it has been read.

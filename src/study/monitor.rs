@@ -1,5 +1,6 @@
 //! How a caller follows a run, and stops it.
 
+use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -15,6 +16,16 @@ use crate::scan::Network;
 pub enum Event<'a> {
     /// It has begun to read its inputs.
     Reading,
+    /// It is going through a genotype file, to list its variants or to convert it.
+    #[non_exhaustive]
+    Preparing {
+        /// The file.
+        file: &'a Path,
+        /// The bytes that are done.
+        done: usize,
+        /// The file's size.
+        of: usize,
+    },
     /// It has begun to scan and to solve.
     Fitting,
     /// It has solved a step. The next scan certifies that, or has it solved again.
@@ -70,6 +81,12 @@ impl<'a> Monitor<'a> {
 
     pub(super) fn tell(&self, event: Event) {
         self.observer.inspect(|observer| observer(event));
+    }
+
+    /// Tells how far a genotype file has been gone through, and fails if the run is cancelled.
+    pub(super) fn preparing(&self, file: &Path, done: usize, of: usize) -> Result<()> {
+        self.tell(Event::Preparing { file, done, of });
+        self.check_cancelled()
     }
 
     pub(super) fn check_cancelled(&self) -> Result<()> {

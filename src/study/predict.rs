@@ -32,7 +32,7 @@ fn score(
     options.check()?;
     let paths = model.paths_named(options.model.trait_name.as_deref())?;
     let risks = Risks::of(model, paths, options.model.step, &options.times)?;
-    let cohort = options.genotypes.open()?;
+    let cohort = options.genotypes.open(&|file, done, of| monitor.preparing(file, done, of))?;
     let kept = options.samples.resolve().apply(&cohort)?;
     let rows: Vec<_> = (0..kept.len()).filter(|&row| kept[row]).collect();
     let mut tables = OtherCohort::read(&options.request(model, paths, &risks, &cohort), &cohort)?;

@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use super::missing::MissingCodes;
 use super::rows::{self, Coding};
-use super::{ParquetFile, choose_samples, sample_table};
+use super::{ParquetFile, choose_samples};
 use crate::error::Result;
 use crate::formats::bim;
 use crate::formats::ids::Variant;
@@ -115,7 +115,7 @@ fn read_samples(file: &ParquetFile, json: &[u8]) -> Result<SampleTable> {
     let why =
         format!("the metadata under `{SAMPLES_KEY}` must be a JSON list of IDs or of [FID, IID]");
     let ids = ids.ok_or_else(|| file.refuse(why))?;
-    sample_table(file.data.path(), ids.iter().map(|(fid, iid)| (fid.as_str(), iid.as_str())))
+    SampleTable::of_ids(file.data.path(), ids.iter().map(|(fid, iid)| (fid.as_str(), iid.as_str())))
 }
 
 fn read_variants(file: &ParquetFile) -> Result<VariantTable> {

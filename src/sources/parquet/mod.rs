@@ -17,15 +17,15 @@ use by_variant::{SAMPLES_KEY, VALUES_KEY, VERSION_KEY};
 pub(crate) use write::write_by_variant;
 
 use super::file::{DataFile, Io};
+use super::settings::Settings;
 use super::values::Values;
 use super::{Contents, Genotypes};
 use crate::error::{Error, Result};
 use crate::formats::bed;
-use crate::formats::ids::Sample;
 use crate::formats::lines::excerpt;
 use crate::formats::parquet::dataset::{self, Part};
 use crate::formats::parquet::{Field, Footer, Pages, Texts};
-use crate::formats::samples::{NO_FAMILY, SampleTable};
+use crate::formats::samples::SampleTable;
 
 /// A file whose footer has been read.
 struct ParquetFile {
@@ -34,13 +34,9 @@ struct ParquetFile {
     part: Part,
 }
 
-/// Opens a file, or a folder of them. `fam` names the samples if the files do not.
-pub(super) fn open(
-    path: &Path,
-    io: Option<Io>,
-    fam: Option<&Arc<SampleTable>>,
-    hard_calls: bool,
-) -> Result<Genotypes> {
+/// Opens a file, or a folder of them.
+pub(super) fn open(path: &Path, settings: &Settings) -> Result<Genotypes> {
+    let (io, fam, hard_calls) = (settings.io, settings.fam.as_ref(), settings.hard_calls);
     let mut files = dataset::parts(path)?
         .into_iter()
         .map(|part| ParquetFile::open(part, io))
@@ -123,24 +119,6 @@ impl ParquetFile {
     fn in_column(&self, field: &Field) -> impl FnOnce(io::Error) -> Error {
         move |why| self.refuse(format_args!("column `{}`: {why}", excerpt(&field.name)))
     }
-}
-
-/// The samples that the file or folder at `path` names, from their family and individual IDs.
-fn sample_table<'a>(
-    path: &Path,
-    ids: impl Iterator<Item = (&'a str, &'a str)>,
-) -> Result<SampleTable> {
-    let mut table = SampleTable::new(path);
-    for (number, (fid, iid)) in (1..).zip(ids) {
-        if iid.is_empty() {
-            return Err(Error::file(
-                path,
-                format!("sample number {number} has no ID; give it one"),
-            ));
-        }
-        table.push(Sample { fid: if fid.is_empty() { NO_FAMILY } else { fid }, iid });
-    }
-    table.checked()
 }
 
 /// The `own` samples of `path`, or else those of `fam`. Where both agree, `fam` brings its traits.

@@ -7,7 +7,7 @@ use std::sync::{Arc, Once};
 use super::missing::{self, MissingCodes};
 use super::narrowest::{self, Narrowest};
 use super::roles::{FID_NAMES, IID_NAMES, Roles};
-use super::{ParquetFile, by_variant, choose_samples, sample_table};
+use super::{ParquetFile, by_variant, choose_samples};
 use crate::column::Column;
 use crate::error::{Error, Result};
 use crate::formats::ids::Variant;
@@ -143,7 +143,7 @@ impl Stack {
             iids.extend(wide.ids(wide.roles.iid, &IID_NAMES)?);
         }
         let ids = fids.iter().zip(&iids).map(|(fid, iid)| (fid.as_str(), iid.as_str()));
-        sample_table(path, ids).map(Some)
+        SampleTable::of_ids(path, ids).map(Some)
     }
 
     fn variants(&self) -> Result<VariantTable> {

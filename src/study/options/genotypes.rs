@@ -8,7 +8,8 @@ use serde::Serialize;
 use super::choices::{Choices, one_of};
 use super::mistaken;
 use crate::error::{Error, Result};
-use crate::sources::{Genotypes, Input, Io, Opener};
+use crate::formats::bgen::Reference;
+use crate::sources::{Genotypes, Input, Io, Progress, Settings};
 
 /// The genotype files. Those of several kinds are joined in the order of these fields.
 #[derive(Args, Clone, Debug, Serialize)]
@@ -36,12 +37,24 @@ pub struct GenotypeOptions {
     #[serde(skip)]
     pub bed: Vec<PathBuf>,
 
+    /// BGEN files, then which allele is REF: ref-first, ref-last or ref-unknown, which is the
+    /// default and is read as ref-last
+    #[arg(long, value_name = "FILE", num_args = 1.., group = "genotypes")]
+    #[serde(skip)]
+    pub bgen: Vec<PathBuf>,
+
+    /// The .sample of each --bgen, or fewer that differ in size [default: the one beside it, or
+    /// else its own IDs]
+    #[arg(long, value_name = "FILE", num_args = 1.., requires = "bgen")]
+    #[serde(skip)]
+    pub sample: Vec<PathBuf>,
+
     /// The .bim of each --bed [default: the one beside it]
     #[arg(long, value_name = "FILE", num_args = 1.., requires = "bed")]
     #[serde(skip)]
     pub bim: Vec<PathBuf>,
 
-    /// One .fam for every PLINK fileset, and for Parquet files that name no samples
+    /// One .fam for every PLINK fileset, and for other files that name no samples
     #[arg(long, value_name = "FILE")]
     #[serde(skip)]
     pub fam: Option<PathBuf>,
@@ -80,7 +93,7 @@ const IO: Choices<IoChoice> =
 
 impl GenotypeOptions {
     /// Opens the files and joins them.
-    pub(crate) fn open(&self) -> Result<Genotypes> {
+    pub(crate) fn open(&self, progress: Progress) -> Result<Genotypes> {
         let Self { bed, bim, fam, io, .. } = self;
         if !bim.is_empty() && bim.len() != bed.len() {
             return Err(Error::Usage(format!(
@@ -95,22 +108,53 @@ impl GenotypeOptions {
             IoChoice::Mmap => Some(Io::Mmap),
             IoChoice::Read => Some(Io::Read),
         };
-        let opener = Opener { io, hard_calls: self.hard_calls, ..Opener::default() };
-        let opener = opener.with_fam(fam.as_deref())?;
-        let open = |input: &Input| mistaken::open(input, |input| opener.open(input));
+        self.check_words()?;
+        let settings =
+            Settings { io, fam: None, hard_calls: self.hard_calls, progress: Some(progress) };
+        let settings = settings.with_fam(fam.as_deref())?;
+        let open = |input: &Input| mistaken::open(input, |input| input.open(&settings));
         Genotypes::join_each(self.inputs().iter().map(open))
     }
 
-    /// The inputs, each after the name of its option.
-    fn by_option(&self) -> Vec<(&'static str, Vec<Input>)> {
+    /// Refuses an option that has only the words that say how to read its files.
+    fn check_words(&self) -> Result<()> {
+        for (option, inputs) in self.by_option() {
+            if !inputs.is_empty() && inputs.iter().all(Option::is_none) {
+                return Err(Error::Usage(format!("--{option} names no file; give one")));
+            }
+        }
+        Ok(())
+    }
+
+    /// For each option, the input of each of its values that is a file.
+    fn by_option(&self) -> Vec<(&'static str, Vec<Option<Input>>)> {
+        let plain = |names: &[PathBuf], input: fn(PathBuf) -> Input| {
+            names.iter().map(|name| Some(input(name.clone()))).collect()
+        };
         let mut bims = self.bim.iter().cloned();
-        let beds = self.bed.iter().cloned().map(|bed| Input::Bed { bed, bim: bims.next() });
+        let beds = self.bed.iter().cloned().map(|bed| Some(Input::Bed { bed, bim: bims.next() }));
         vec![
-            ("bfile", self.bfile.iter().cloned().map(Input::Bfile).collect()),
-            ("pfile", self.pfile.iter().cloned().map(Input::Pfile).collect()),
-            ("parquet", self.parquet.iter().cloned().map(Input::Parquet).collect()),
+            ("bfile", plain(&self.bfile, Input::Bfile)),
+            ("pfile", plain(&self.pfile, Input::Pfile)),
+            ("parquet", plain(&self.parquet, Input::Parquet)),
             ("bed", beds.collect()),
+            ("bgen", self.bgens()),
         ]
+    }
+
+    fn bgens(&self) -> Vec<Option<Input>> {
+        let files = with_words(&self.bgen, |word| match word {
+            "ref-first" => Some(Reference::First),
+            "ref-last" | "ref-unknown" => Some(Reference::Last),
+            _ => None,
+        });
+        let has_one_each = self.sample.len() == files.iter().flatten().count();
+        let mut own = self.sample.iter().cloned();
+        let mut input = |(path, reference): (PathBuf, Option<Reference>)| {
+            let lists = if has_one_each { Vec::from_iter(own.next()) } else { self.sample.clone() };
+            Input::Bgen { path, reference: reference.unwrap_or(Reference::Last), lists }
+        };
+        files.into_iter().map(|file| file.map(&mut input)).collect()
     }
 
     fn inputs(&self) -> Vec<Input> {
@@ -118,7 +162,7 @@ impl GenotypeOptions {
         let place = |index: usize| self.places.get(index).copied().unwrap_or(usize::MAX);
         let mut placed: Vec<_> = inputs.enumerate().collect();
         placed.sort_by_key(|&(index, _)| place(index));
-        placed.into_iter().map(|(_, input)| input).collect()
+        placed.into_iter().filter_map(|(_, input)| input).collect()
     }
 
     /// Has the inputs joined in the order of the command line, which clap's parser forgets.
@@ -128,4 +172,18 @@ impl GenotypeOptions {
             self.places.extend(matches.indices_of(option).into_iter().flatten().take(inputs.len()));
         }
     }
+}
+
+/// For each of `values` that is no word that `meaning` knows, the file and the meaning of the next
+/// word, or else of the last. PLINK writes such a word after the file that it is about.
+fn with_words<'a, T: Copy>(
+    values: &'a [PathBuf],
+    meaning: impl Fn(&'a str) -> Option<T>,
+) -> Vec<Option<(PathBuf, Option<T>)>> {
+    let words: Vec<_> = values.iter().map(|value| value.to_str().and_then(&meaning)).collect();
+    let file = |place: usize| {
+        let word = words[place..].iter().chain(words.iter().rev()).find_map(|&word| word);
+        words[place].is_none().then(|| (values[place].clone(), word))
+    };
+    (0..values.len()).map(file).collect()
 }

@@ -1,6 +1,7 @@
 //! Imputed genotypes, against what pgenlib, plink2 and PyPI's bgen read in the files of
 //! `data-fixtures/dosages/make.py`.
 
+mod bgen;
 mod fits;
 mod pgen;
 

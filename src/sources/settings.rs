@@ -1,0 +1,34 @@
+//! What the inputs of one run share.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use super::file::Io;
+use crate::error::Result;
+use crate::formats::fam;
+use crate::formats::samples::SampleTable;
+
+/// Is told how many of a file's bytes have been gone through, and of how many. An error from it
+/// ends the work.
+pub(crate) type Progress<'a> = &'a (dyn Fn(&Path, usize, usize) -> Result<()> + Sync);
+
+#[derive(Default)]
+pub(crate) struct Settings<'a> {
+    /// With none, each file is read in the way that suits its file system.
+    pub(crate) io: Option<Io>,
+    /// The samples of every PLINK fileset, and of other files that name none.
+    pub(crate) fam: Option<Arc<SampleTable>>,
+    /// Whether hard calls take the place of dosages.
+    pub(crate) hard_calls: bool,
+    pub(crate) progress: Option<Progress<'a>>,
+}
+
+impl Settings<'_> {
+    pub(crate) fn with_fam(self, fam: Option<&Path>) -> Result<Self> {
+        Ok(Self { fam: fam.map(fam::read).transpose()?.map(Arc::new), ..self })
+    }
+
+    pub(super) fn report(&self, file: &Path, done: usize, of: usize) -> Result<()> {
+        self.progress.map_or(Ok(()), |progress| progress(file, done, of))
+    }
+}
