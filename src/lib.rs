@@ -40,7 +40,7 @@
 //! | To | Use |
 //! |---|---|
 //! | Go from files and tables to an output folder, as the command does | [`study`] |
-//! | Read BED, PGEN, BGEN or Parquet files | [`Genotypes`] |
+//! | Read BED, PGEN, BGEN, VCF, BCF or Parquet files | [`Genotypes`] |
 //! | Fit data in memory, or from a source of your own | An [`ndarray`] array, an Arrow [record batch](arrow_array::RecordBatch), [`DenseMatrix`], [`SparseMatrix`], [`Concat`], the [`Matrix`] trait |
 //! | Give a trait and its family, and unpenalized terms | [`Response`], [`Covariates`] |
 //! | Set the penalty, the validation and the memory, and run | [`Fit`] |

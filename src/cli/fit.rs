@@ -1,5 +1,6 @@
 //! `riata fit`.
 
+use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
@@ -7,7 +8,7 @@ use clap::Args;
 
 use super::output::to_stdout;
 use super::progress::Progress;
-use super::ranks::Ranks;
+use super::ranks::{AfterFirstOrder, Ranks};
 use super::signals::{EXIT_INTERRUPTED, Signals, remove_partial_files};
 use super::{bus_error, log, summary};
 use crate::error::Result;
@@ -15,6 +16,7 @@ use crate::kernel::Kernel;
 use crate::machine::{self, Binding};
 use crate::matrix::Matrix;
 use crate::scan::{self, Network};
+use crate::sources::Scratch;
 use crate::study::options::FitOptions;
 use crate::study::options::machine::{memory, threads};
 use crate::study::{self, Event, Monitor, Process};
@@ -82,9 +84,13 @@ pub(super) fn run(args: &FitArgs) -> Result<()> {
 
 /// The part of every rank but the first. Whatever goes wrong here, the first reports.
 fn serve(options: &FitOptions, network: &dyn Network, signals: &Signals) {
+    // The first rank gives no order until it has written the scratch files.
+    let waited = options.genotypes.needs_scratch().then(|| AfterFirstOrder::wait(network));
+    let network = waited.as_ref().map_or(network, |waited| waited);
     let open = || -> Result<_> {
         machine::start_threads(threads(options.threads)?.value)?;
-        Ok((options.genotypes.open(&|_, _, _| Ok(()))?, Kernel::new(options.kernel)?))
+        let scratch = Scratch::MadeIn(options.out.as_deref().unwrap_or(Path::new(".")));
+        Ok((options.genotypes.open_with(scratch, &|_, _, _| Ok(()))?, Kernel::new(options.kernel)?))
     };
     let opened = open();
     let source = opened.as_ref().map(|(genotypes, kernel)| (genotypes as &dyn Matrix, *kernel));

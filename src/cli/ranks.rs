@@ -3,6 +3,7 @@
 
 use std::fs;
 use std::path::Path;
+use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant, SystemTime};
 
 use crate::error::{Error, Result};
@@ -89,6 +90,37 @@ impl Ranks {
     pub(super) fn dismiss(&self) {
         Coordinator::dismiss(self.network());
         self.finalize();
+    }
+}
+
+/// The network of a rank that has waited for its first order, and will be given it again.
+pub(super) struct AfterFirstOrder<'a> {
+    network: &'a dyn Network,
+    order: Mutex<Option<Vec<u8>>>,
+}
+
+impl<'a> AfterFirstOrder<'a> {
+    pub(super) fn wait(network: &'a dyn Network) -> Self {
+        Self { network, order: Mutex::new(Some(network.broadcast(Vec::new()))) }
+    }
+}
+
+impl Network for AfterFirstOrder<'_> {
+    fn rank(&self) -> usize {
+        self.network.rank()
+    }
+
+    fn size(&self) -> usize {
+        self.network.size()
+    }
+
+    fn broadcast(&self, message: Vec<u8>) -> Vec<u8> {
+        let first = self.order.lock().unwrap_or_else(PoisonError::into_inner).take();
+        first.unwrap_or_else(|| self.network.broadcast(message))
+    }
+
+    fn gather(&self, message: Vec<u8>) -> Vec<Vec<u8>> {
+        self.network.gather(message)
     }
 }
 

@@ -18,3 +18,4 @@ pub(crate) mod summing;
 pub(crate) mod table;
 pub(crate) mod text;
 pub(crate) mod variants;
+pub(crate) mod vcf;

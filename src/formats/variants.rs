@@ -1,12 +1,14 @@
 //! The identities of many variants, held without an allocation for each.
 
+use serde::{Deserialize, Serialize};
+
 use super::ids::Variant;
 
 /// Parts the fields of one variant. The ID comes last, so only it may hold one.
 const SEPARATOR: char = '\0';
 const NO_POSITION: i64 = i64::MIN;
 
-#[derive(Debug, Default, PartialEq)]
+#[derive(Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct VariantTable {
     text: String,
     ends: Vec<usize>,

@@ -11,10 +11,12 @@ mod packed;
 mod parquet;
 mod pgen;
 mod reordered;
+mod scratch;
 mod settings;
 mod sizes;
 mod stamp;
 mod values;
+mod vcf;
 
 use std::fmt;
 use std::path::{Path, PathBuf};
@@ -26,7 +28,8 @@ pub(crate) use mapping::with_file_at;
 pub(crate) use open::Input;
 pub(crate) use parquet::write_by_variant;
 use reordered::{Reordered, RowOrder};
-pub(crate) use settings::{Progress, Settings};
+pub(crate) use scratch::scratch_files;
+pub(crate) use settings::{Progress, Scratch, Settings};
 pub(crate) use values::Values;
 
 use crate::column::Column;
@@ -40,7 +43,7 @@ use crate::matrix::{Matrix, Storage};
 type BoxedMatrix = Box<dyn Matrix + Send>;
 type Contents = (BoxedMatrix, Arc<SampleTable>, VariantTable);
 
-/// Samples by variants, streamed from PLINK, BGEN or Parquet files.
+/// Samples by variants, streamed from PLINK, BGEN, VCF or Parquet files.
 ///
 /// Opening reads only the IDs and checks the file's structure; the calls stay on disk. Local
 /// files are mapped, so they must not be written to while they are open. A read notices that and
@@ -105,6 +108,14 @@ impl Genotypes {
     ) -> Result<Self> {
         let lists = sample.into_iter().map(Path::to_owned).collect();
         Input::Bgen { path: path.as_ref().to_owned(), reference, lists }.open(&Settings::default())
+    }
+
+    /// Opens a VCF or a BCF, by converting it to a scratch file in the temporary folder.
+    ///
+    /// A variant is its count of ALT alleles or, given a field such as `DS` or `GP`, their `dosage`.
+    pub fn vcf(path: impl AsRef<Path>, dosage: Option<&str>) -> Result<Self> {
+        let (path, field) = (path.as_ref().to_owned(), dosage.map(str::to_owned));
+        Input::Vcf { path, field, number: 1 }.open(&Settings::default())
     }
 
     /// Opens a Parquet file, or a folder of them, that names its samples and has a column or a row

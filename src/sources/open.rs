@@ -10,7 +10,7 @@ use super::packed::{PackedColumns, Run};
 use super::pgen::{self, PgenColumns};
 use super::settings::Settings;
 use super::values::Values;
-use super::{BoxedMatrix, Genotypes, bgen, parquet};
+use super::{BoxedMatrix, Genotypes, bgen, parquet, vcf};
 use crate::error::{Error, Result};
 use crate::formats::bed::{self, Shape};
 use crate::formats::bgen::Reference;
@@ -38,6 +38,12 @@ pub(crate) enum Input {
         reference: Reference,
         lists: Vec<PathBuf>,
     },
+    /// A VCF or BCF, its field of dosages if those are wanted, and its number among such inputs.
+    Vcf {
+        path: PathBuf,
+        field: Option<String>,
+        number: usize,
+    },
 }
 
 impl Input {
@@ -53,6 +59,9 @@ impl Input {
             Self::Pfile(name) => Prefix::of(name, &["pgen", "pvar", "psam"]).open_pgen(settings),
             Self::Parquet(path) => parquet::open(path, settings),
             Self::Bgen { path, reference, lists } => bgen::open(path, *reference, lists, settings),
+            Self::Vcf { path, field, number } => {
+                vcf::open(path, field.as_deref(), *number, settings)
+            }
         }?;
         let name = if let Self::Parquet(path) = self { path } else { &genotypes.given[0].0 };
         let Genotypes { samples, variants, values, .. } = &genotypes;

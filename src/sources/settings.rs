@@ -20,7 +20,22 @@ pub(crate) struct Settings<'a> {
     pub(crate) fam: Option<Arc<SampleTable>>,
     /// Whether hard calls take the place of dosages.
     pub(crate) hard_calls: bool,
+    pub(crate) scratch: Scratch<'a>,
     pub(crate) progress: Option<Progress<'a>>,
+}
+
+/// Where a file that cannot be scanned is converted to one that can.
+#[derive(Clone, Copy, Default)]
+pub(crate) enum Scratch<'a> {
+    /// Without a name, in the system's temporary folder.
+    #[default]
+    Temporary,
+    /// Without a name, in the folder of this output, which is likelier to have the room.
+    Beside(&'a Path),
+    /// In this folder, where a later run finds it.
+    KeptIn(&'a Path),
+    /// Another process of this run has left it in this folder.
+    MadeIn(&'a Path),
 }
 
 impl Settings<'_> {

@@ -1,6 +1,8 @@
 //! From options to a saved model.
 
 use std::collections::HashSet;
+use std::fs;
+use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -20,6 +22,7 @@ use crate::machine::{self, format_size};
 use crate::model::folder::HELD_OUT_FILE;
 use crate::model::{Model, RunRecord};
 use crate::path::{self, Checkpoint, Control, Options, Outcome, Plan, Step, StopReason};
+use crate::sources::{Scratch, scratch_files};
 
 /// Does what `riata fit` does.
 ///
@@ -33,7 +36,7 @@ pub fn fit(options: &FitOptions, monitor: &Monitor) -> Result<Fitted> {
 /// Reads and checks the inputs, and describes how a fit would spend its memory. Nothing is written.
 pub fn plan(options: &FitOptions, monitor: &Monitor) -> Result<String> {
     monitor.run(threads(options.threads)?.value, |journal| {
-        Ok(memory_plan(&Run::new(options, monitor, journal)?.read()?)?.to_string())
+        Ok(memory_plan(&Run::new(options, monitor, journal)?.read(None)?)?.to_string())
     })
 }
 
@@ -68,7 +71,8 @@ impl<'a> Run<'a> {
         Ok(Self { options, monitor, journal, request, path_options, kernel, started })
     }
 
-    fn read(&self) -> Result<Inputs> {
+    /// Any scratch files stay in the `folder`.
+    fn read(&self, folder: Option<&Path>) -> Result<Inputs> {
         let (threads, memory) = (threads(self.options.threads)?, memory(self.options.memory));
         let (version, kernel) = (env!("CARGO_PKG_VERSION"), self.kernel.name());
         tracing::info!("riata {version}, with the {kernel} kernel.");
@@ -84,7 +88,10 @@ impl<'a> Run<'a> {
         }
         self.monitor.tell(Event::Reading);
         let progress = |file: &_, done, of| self.monitor.preparing(file, done, of);
-        let genotypes = self.options.genotypes.open(&progress)?;
+        let genotypes = match folder {
+            Some(folder) => self.options.genotypes.open_with(Scratch::KeptIn(folder), &progress)?,
+            None => self.options.genotypes.open(&progress)?,
+        };
         let inputs =
             Inputs::read(self.options, genotypes, &self.request, self.path_options.clone())?;
         if self.options.save_held_out {
@@ -100,17 +107,30 @@ impl<'a> Run<'a> {
             if *resume {
                 return Err(Error::Usage("--resume needs the run's folder; give --out".into()));
             }
-            return self.solve(self.read()?, None);
+            return self.solve(self.read(None)?, None);
         };
         let folder = Folder::lock(dir)?;
         if !force && !resume {
             folder.refuse_earlier_work()?;
         }
-        let inputs = self.read()?;
+        let outcome = self.start_or_resume(&folder, dir);
+        for scratch in scratch_files(dir) {
+            if outcome.is_err() || fs::remove_file(&scratch).is_err() {
+                tracing::info!(
+                    "{} is left for the next run, and may be deleted.",
+                    scratch.display()
+                );
+            }
+        }
+        outcome
+    }
+
+    fn start_or_resume(&self, folder: &Folder, dir: &Path) -> Result<Fitted> {
+        let inputs = self.read(Some(dir))?;
         let identity = identity::entries(&inputs.provenance.options);
         let checkpoint = Checkpoint { path: folder.checkpoint(), identity };
         let mut earlier_warnings = Vec::new();
-        if *resume {
+        if self.options.resume {
             if let Some((model, run)) = folder.result_of(&checkpoint)? {
                 if !folder.has_more_to_do(&checkpoint, inputs.options.memory.unwrap_or(0))? {
                     let dir = dir.display();
@@ -128,7 +148,7 @@ impl<'a> Run<'a> {
             memory_plan(&inputs)?;
             folder.remove_checkpoint()?;
         }
-        self.fit_into(inputs, &Destination { folder: &folder, checkpoint, earlier_warnings })
+        self.fit_into(inputs, &Destination { folder, checkpoint, earlier_warnings })
     }
 
     /// Fits, and leaves in the folder either a result or all that a later run needs to carry on.

@@ -3,6 +3,8 @@
 use std::io::{self, ErrorKind, Read};
 use std::ops::Range;
 
+use serde::{Deserialize, Serialize};
+
 use super::list::number;
 use super::record_type::RecordType;
 use crate::formats::bed::{self, Shape};
@@ -43,6 +45,7 @@ impl Mode {
     }
 }
 
+#[derive(Serialize, Deserialize)]
 pub(crate) struct Index {
     types: Vec<RecordType>,
     /// Where each record starts, and where the last one ends.
@@ -50,6 +53,16 @@ pub(crate) struct Index {
 }
 
 impl Index {
+    /// For a file that starts with its first record.
+    pub(crate) fn empty() -> Self {
+        Self { types: Vec::new(), offsets: vec![0] }
+    }
+
+    pub(crate) fn push(&mut self, kind: RecordType, bytes: usize) {
+        self.offsets.push(self.offsets[self.types.len()] + bytes);
+        self.types.push(kind);
+    }
+
     /// Reads the header of a file of `size` bytes, which its companions say has this `shape`.
     pub(crate) fn read(header: impl Read, shape: Shape, size: usize) -> Result<Self, String> {
         let mut header = Header { reader: header, position: 0 };

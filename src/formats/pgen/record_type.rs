@@ -1,7 +1,9 @@
 //! The byte that says which tracks a record has, and how they are stored.
 
+use serde::{Deserialize, Serialize};
+
 /// The low three bits give the compression of the hard calls; the others announce more tracks.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct RecordType(pub(crate) u8);
 
 /// Which samples have a dosage. The others have only their hard call.

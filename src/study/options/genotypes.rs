@@ -9,7 +9,7 @@ use super::choices::{Choices, one_of};
 use super::mistaken;
 use crate::error::{Error, Result};
 use crate::formats::bgen::Reference;
-use crate::sources::{Genotypes, Input, Io, Progress, Settings};
+use crate::sources::{Genotypes, Input, Io, Progress, Scratch, Settings};
 
 /// The genotype files. Those of several kinds are joined in the order of these fields.
 #[derive(Args, Clone, Debug, Serialize)]
@@ -49,6 +49,16 @@ pub struct GenotypeOptions {
     #[serde(skip)]
     pub sample: Vec<PathBuf>,
 
+    /// VCF files, compressed or not, then dosage=DS or dosage=GP to read dosages in place of calls
+    #[arg(long, value_name = "FILE", num_args = 1.., group = "genotypes")]
+    #[serde(skip)]
+    pub vcf: Vec<PathBuf>,
+
+    /// BCF files, likewise
+    #[arg(long, value_name = "FILE", num_args = 1.., group = "genotypes")]
+    #[serde(skip)]
+    pub bcf: Vec<PathBuf>,
+
     /// The .bim of each --bed [default: the one beside it]
     #[arg(long, value_name = "FILE", num_args = 1.., requires = "bed")]
     #[serde(skip)]
@@ -74,6 +84,11 @@ pub struct GenotypeOptions {
     #[arg(skip)]
     #[serde(skip)]
     places: Vec<usize>,
+
+    /// What the command writes.
+    #[arg(skip)]
+    #[serde(skip)]
+    output: Option<PathBuf>,
 }
 
 /// How the calls get from a file into memory.
@@ -94,6 +109,10 @@ const IO: Choices<IoChoice> =
 impl GenotypeOptions {
     /// Opens the files and joins them.
     pub(crate) fn open(&self, progress: Progress) -> Result<Genotypes> {
+        self.open_with(self.output.as_deref().map_or(Scratch::Temporary, Scratch::Beside), progress)
+    }
+
+    pub(crate) fn open_with(&self, scratch: Scratch, progress: Progress) -> Result<Genotypes> {
         let Self { bed, bim, fam, io, .. } = self;
         if !bim.is_empty() && bim.len() != bed.len() {
             return Err(Error::Usage(format!(
@@ -109,18 +128,36 @@ impl GenotypeOptions {
             IoChoice::Read => Some(Io::Read),
         };
         self.check_words()?;
-        let settings =
-            Settings { io, fam: None, hard_calls: self.hard_calls, progress: Some(progress) };
+        let settings = Settings {
+            io,
+            fam: None,
+            hard_calls: self.hard_calls,
+            scratch,
+            progress: Some(progress),
+        };
         let settings = settings.with_fam(fam.as_deref())?;
         let open = |input: &Input| mistaken::open(input, |input| input.open(&settings));
         Genotypes::join_each(self.inputs().iter().map(open))
     }
 
-    /// Refuses an option that has only the words that say how to read its files.
+    /// Whether any input is converted to a scratch file.
+    pub(crate) fn needs_scratch(&self) -> bool {
+        !self.vcf.is_empty() || !self.bcf.is_empty()
+    }
+
+    /// Refuses the words that say how to read files, if they make no sense or have no file.
     fn check_words(&self) -> Result<()> {
         for (option, inputs) in self.by_option() {
             if !inputs.is_empty() && inputs.iter().all(Option::is_none) {
                 return Err(Error::Usage(format!("--{option} names no file; give one")));
+            }
+            let has_field = |input: &Input, name: &str| matches!(input, Input::Vcf { field: Some(field), .. } if field == name);
+            if inputs.iter().flatten().any(|input| has_field(input, "") || has_field(input, "HDS"))
+            {
+                return Err(Error::Usage(format!(
+                    "--{option} needs a field with each sample's dosage or probabilities; give \
+                     dosage=DS or dosage=GP"
+                )));
             }
         }
         Ok(())
@@ -139,6 +176,8 @@ impl GenotypeOptions {
             ("parquet", plain(&self.parquet, Input::Parquet)),
             ("bed", beds.collect()),
             ("bgen", self.bgens()),
+            ("vcf", vcfs(&self.vcf, 1)),
+            ("bcf", vcfs(&self.bcf, 1 + self.vcf.len())),
         ]
     }
 
@@ -165,13 +204,26 @@ impl GenotypeOptions {
         placed.into_iter().filter_map(|(_, input)| input).collect()
     }
 
-    /// Has the inputs joined in the order of the command line, which clap's parser forgets.
+    /// Has the inputs joined in the order of the command line, which clap's parser forgets, and
+    /// any scratch file written beside the output.
     pub(crate) fn order_as_typed(&mut self, matches: &ArgMatches) {
+        self.output = matches.try_get_one("out").ok().flatten().cloned();
         self.places.clear();
         for (option, inputs) in self.by_option() {
             self.places.extend(matches.indices_of(option).into_iter().flatten().take(inputs.len()));
         }
     }
+}
+
+/// The inputs among the `values` of one option, numbered from `first`.
+fn vcfs(values: &[PathBuf], first: usize) -> Vec<Option<Input>> {
+    // PLINK has GP-force for files that have DS too.
+    let files =
+        with_words(values, |word| Some(word.strip_prefix("dosage=")?.trim_end_matches("-force")));
+    let input = |(number, file): (usize, Option<(PathBuf, Option<&str>)>)| {
+        file.map(|(path, field)| Input::Vcf { path, field: field.map(str::to_owned), number })
+    };
+    (first..).zip(files).map(input).collect()
 }
 
 /// For each of `values` that is no word that `meaning` knows, the file and the meaning of the next

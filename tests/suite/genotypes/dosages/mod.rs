@@ -4,6 +4,7 @@
 mod bgen;
 mod fits;
 mod pgen;
+mod vcf;
 
 use riata::Column;
 
