@@ -1,7 +1,7 @@
-"""Write one small imputed cohort in each format that has dosages, and what other programs read there.
+"""Write a small imputed cohort in each format that has dosages, and what other programs read.
 
-Needs plink2 and bcftools on the path, and bgen, numpy and pgenlib. Run it here.
-Each `.expected` has a line for each variant, with every sample's copies of ALT on a scale of 0 to 2.
+Needs riata, plink2 and bcftools on the path, and bgen, numpy and pgenlib. Run it here.
+Each `.expected` has a line for each variant, with every sample's copies of ALT, from 0 to 2.
 """
 
 import sqlite3
@@ -60,9 +60,10 @@ def genotypes(alleles: int, ploidy: int) -> NDArray[np.int64]:
 def draw_haplotypes() -> Table:
     """Each haplotype's chance of ALT: common and rare variants, sure and unsure, and in LD."""
     rng = np.random.default_rng(1)
-    rows = []
-    for frequency, unsure in [(0.3, 0), (0.3, 0.04), (0.4, 0.4), (0.3, 1), (0.002, 0), (0.01, 0.02),
-                              (0.99, 0.02), (0.02, 0.4), (0.2, 0.05), (0.01, 0.01)] * 3:  # fmt: skip
+    rows: list[Table] = []
+    frequencies = [0.3, 0.3, 0.4, 0.3, 0.002, 0.01, 0.99, 0.02, 0.2, 0.01]
+    shares_unsure = [0, 0.04, 0.4, 1, 0, 0.02, 0.02, 0.4, 0.05, 0.01]
+    for frequency, unsure in zip(3 * frequencies, 3 * shares_unsure):
         alleles = (rng.random((SAMPLES, 2)) < frequency).astype(float)
         if len(rows) % 10 in (1, 7) and len(rows) > 10:
             alleles = np.round(rows[-1] if len(rows) % 10 == 1 else 1 - rows[-1])
@@ -78,8 +79,10 @@ def write_vcf(haplotypes: Table) -> None:
     """As an imputation server does, with haploid men on X, and a few calls without phase."""
     kinds = {"GT": (1, "String"), "DS": (1, "Float"), "HDS": (2, "Float"), "GP": (3, "Float")}
     lines = ["##fileformat=VCFv4.3", "##contig=<ID=1>", "##contig=<ID=X>"]
-    lines += [f'##FORMAT=<ID={k},Number={n},Type={t},Description="">' for k, (n, t) in kinds.items()]
-    lines.append("\t".join(["#CHROM", *"POS ID REF ALT QUAL FILTER INFO FORMAT".split(), *IIDS]))
+    lines += [
+        f'##FORMAT=<ID={k},Number={n},Type={t},Description="">' for k, (n, t) in kinds.items()
+    ]
+    lines.append("\t".join(["#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT", *IIDS]))
     for j, row in enumerate(haplotypes):
         cells = []
         for i, chances in enumerate(row):
@@ -89,7 +92,11 @@ def write_vcf(haplotypes: Table) -> None:
                 continue
             call = ("/" if j % 4 == 1 and i % 5 == 0 else "|").join(str(round(c)) for c in chances)
             outcomes = np.convolve([1 - chances[0], chances[0]], [1 - chances[-1], chances[-1]])
-            numbers = [[chances.sum()], chances, outcomes if len(chances) == 2 else [1 - chances[0], chances[0]]]
+            numbers = [
+                [chances.sum()],
+                chances,
+                outcomes if len(chances) == 2 else [1 - chances[0], chances[0]],
+            ]
             cells.append(":".join([call, *(",".join(f"{x:.4g}" for x in xs) for xs in numbers)]))
         site = ["1" if j < AUTOSOMAL else "X", str(5_000_000 + 100 * j), f"rs{j}", "G", "A"]
         lines.append("\t".join([*site, ".", ".", ".", ":".join(kinds), *cells]))
@@ -103,7 +110,12 @@ def write_with_plink(haplotypes: Table) -> None:
     trait += np.random.default_rng(2).normal(size=SAMPLES)
     people = [f"{iid}\t{2 - male}\t{y:.3f}\n" for iid, male, y in zip(IIDS, IS_MALE, trait)]
     Path("people.psam").write_text("".join(["#IID\tSEX\ty\n", *people]))
-    for name, field in [("calls", ""), ("GP", "dosage=GP-force"), ("imputed", "dosage=DS"), ("phased", "dosage=HDS")]:
+    for name, field in [
+        ("calls", ""),
+        ("GP", "dosage=GP-force"),
+        ("imputed", "dosage=DS"),
+        ("phased", "dosage=HDS"),
+    ]:
         phase = "" if name == "phased" else "erase-phase"
         run(f"plink2 --vcf plain.vcf {field} --psam people.psam --make-pgen {phase} --out {name}")
         expect(name, read_pgen(name))
@@ -131,13 +143,25 @@ def write_unusual_bgen() -> None:
             ploidy = rng.integers(*[(2, 3), (1, 3), (1, 4), (2, 3), (1, 3)][bits % 5], samples)
             rows = []
             for copies in ploidy:
-                shape = (copies, len(alleles)) if phased else (1, len(genotypes(len(alleles), copies)))
+                shape = (
+                    (copies, len(alleles)) if phased else (1, len(genotypes(len(alleles), copies)))
+                )
                 rows.append(rng.dirichlet([0.3] * shape[1], shape[0]).ravel())
             chances = np.full((samples, max(map(len, rows))), np.nan)
             for i, row in enumerate(rows):
                 chances[i, : len(row)] = np.nan if i == bits % samples else row
             rsid = "." if bits == 7 else f"rs{bits}"
-            out.add_variant(f"snp{bits}", rsid, "02", 900 - bits, alleles, chances, ploidy.astype(np.uint8), phased, bits)
+            out.add_variant(
+                f"snp{bits}",
+                rsid,
+                "02",
+                900 - bits,
+                alleles,
+                chances,
+                ploidy.astype(np.uint8),
+                phased,
+                bits,
+            )
     Path("unusual.bgen.bgi").unlink()
     expect("unusual-first", read_bgen("unusual", 0))
     expect("unusual-last", read_bgen("unusual", -1))
@@ -149,15 +173,35 @@ def write_indexes() -> None:
         for j in range(150):
             alleles = ["A", "C" * (1 + 900 * (j % 70 == 3)), "T"][: 2 + (j == 8)]
             chances = np.eye(6 if j == 8 else 3)[[j % 3, 0]]
-            out.add_variant(f"snp{j}", "." if j == 9 else f"rs{j}", str(1 + j // 13), 70_000 * j, alleles, chances)
+            out.add_variant(
+                f"snp{j}",
+                "." if j == 9 else f"rs{j}",
+                str(1 + j // 13),
+                70_000 * j,
+                alleles,
+                chances,
+            )
     with sqlite3.connect("indexed.bgen.bgi") as index:
         query = "SELECT sql FROM sqlite_master WHERE name = 'Variant'"
-        table, rows = index.execute(query).fetchone()[0], index.execute("SELECT * FROM Variant").fetchall()
+        table, rows = (
+            index.execute(query).fetchone()[0],
+            index.execute("SELECT * FROM Variant").fetchall(),
+        )
         index.executescript("PRAGMA journal_mode = DELETE; PRAGMA page_size = 512; VACUUM")
     Path("row-ids.bgi").unlink(missing_ok=True)
     with sqlite3.connect("row-ids.bgi") as index:
         index.executescript("PRAGMA page_size = 512; " + table.replace("WITHOUT ROWID", ""))
         index.executemany("INSERT INTO Variant VALUES (?, ?, ?, ?, ?, ?, ?, ?)", rows)
+
+
+def write_scores() -> None:
+    """What plink2 makes of the weights in a model."""
+    run("riata fit --pfile imputed --n-lambda 2 --out model --force --quiet")
+    run("riata export --model model --format plink --out weights --quiet")
+    bgen = "--bgen v1.2.bgen ref-first --sample v1.2.sample"
+    for name, source in {"pgen": "--pfile imputed", "bgen": bgen}.items():
+        run(f"plink2 {source} --score weights header cols=scoresums --out {name}")
+    run("rm *.log weights model/riata.log model/report.html model/run.json")
 
 
 if __name__ == "__main__":
@@ -166,3 +210,4 @@ if __name__ == "__main__":
     write_with_plink(truth)
     write_unusual_bgen()
     write_indexes()
+    write_scores()

@@ -313,6 +313,26 @@ mod ranks {
     }
 
     #[test]
+    fn ranks_share_dosages_and_one_scratch_file() {
+        let study = Study::new(10, 10);
+        let fixtures = concat!(env!("CARGO_MANIFEST_DIR"), "/data-fixtures/dosages");
+        std::os::unix::fs::symlink(fixtures, study.path("d")).unwrap();
+        for source in ["--pfile d/imputed", "--bgen d/v1.2.bgen", "--bcf d/imputed.bcf dosage=DS"] {
+            let flags =
+                format!("fit {source} --fam d/imputed.psam --n-lambda 8 --tol 1e-6 --force");
+            study.succeed(&format!("{flags} --out alone"));
+            let spread = mpirun(&study, &format!("-n 3 RIATA {flags} --threads 1 --out spread"));
+            assert!(printed(&spread, 0, source).matches("Converting").count() <= 1);
+            let [alone, spread] = ["alone", "spread"].map(|out| Fitted::read(&study.path(out)));
+            spread.assert_same_path(&alone, 1e-4);
+            assert_eq!(spread.count("ranks"), 3);
+            assert!(!study.path("spread/genotypes-1.scratch").exists());
+        }
+        let absent = "-n 2 RIATA fit --bcf d/imputed.bcf --pheno absent --threads 1 --out none";
+        assert!(printed(&mpirun(&study, absent), 1, absent).contains("absent"));
+    }
+
+    #[test]
     fn an_error_on_any_rank_ends_them_all_with_its_message() {
         let study = Study::new(100, 60);
         let rank = |prefix: &str| {

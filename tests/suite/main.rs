@@ -2,6 +2,7 @@
 
 mod arrays;
 mod assays;
+mod bgen;
 mod checkers;
 mod cluster;
 mod columns;

@@ -1,5 +1,8 @@
 //! A budget that `--dry-run` accepts is kept, and a held column costs what its form needs.
 
+use riata::Genotypes;
+
+use crate::bgen::bgen;
 use crate::study::{Fitted, Study};
 
 const STEPS: usize = 8;
@@ -41,7 +44,9 @@ fn calls_keep_to_the_budget_while_they_are_copied_among_the_holes_of_the_heap() 
 fn dosages_keep_to_the_budget_from_every_file() {
     let study = Study::simulated("--assay imputed --samples 6000 --variants 2000");
     study.succeed("convert --pfile c --out c.parquet");
-    for source in ["--pfile c", "--parquet c.parquet"] {
+    let (columns, rows) = (Vec::from_iter(0..2000), Vec::from_iter((0..6000).map(|row| (row, 2))));
+    study.write("c.bgen", bgen(&Genotypes::pgen(study.path("c")).unwrap(), &columns, None, &rows));
+    for source in ["--pfile c", "--parquet c.parquet", "--bgen c.bgen --fam c.psam"] {
         let flags = format!("{source} --lambda-min-ratio 0.1 --tol 1e-6 --alpha 0.8");
         let cramped = fit_within(&study, &flags, 6);
         study.succeed(&format!("fit {flags} {TABLES} --out roomy --force"));

@@ -11,6 +11,11 @@ const TRIALS: usize = 150;
 fn opener(name: &str) -> fn(PathBuf) -> riata::Result<Genotypes> {
     match name.rsplit('.').next() {
         Some("bed" | "bim" | "fam") => Genotypes::bed,
+        Some("bgen" | "bgi") => |path| {
+            let bgen = path.to_str().unwrap().trim_end_matches(".bgi");
+            Genotypes::bgen(bgen, riata::Reference::First, None)
+        },
+        Some("vcf" | "bcf") => |path| Genotypes::vcf(path, Some("DS")),
         Some("parquet") => Genotypes::parquet,
         _ => Genotypes::pgen,
     }
@@ -79,6 +84,39 @@ fn damaged_parquet_is_refused_or_stays_in_shape() {
         let [cuts, changes] = survivors(&folder, &format!("{name}.parquet"));
         assert!(cuts.is_empty() && changes.len() < TRIALS, "{name}");
     }
+}
+
+#[test]
+fn damaged_dosages_are_refused_or_stay_from_0_to_2() {
+    let folder = dosages::folder();
+    folder.converted("--pfile imputed");
+    for name in
+        ["phased.pgen", "out.parquet", "v1.1.bgen", "v1.2.bgen", "v1.3.bgen", "unusual.bgen"]
+    {
+        let [cuts, changes] = survivors(&folder, name);
+        assert!(cuts.is_empty() && changes.len() < TRIALS, "{name}");
+        assert!(changes.concat().concat().into_iter().flatten().all(|x| (0.0..=2.0).contains(&x)));
+    }
+    // Compression would turn nearly any damage into the same error.
+    for (packed, name, id_start) in
+        [("imputed.vcf.gz", "plain.vcf", 10), ("imputed.bcf", "plain.bcf", 33)]
+    {
+        let mut plain = dosages::unpacked(packed);
+        let third_id = plain.windows(3).position(|window| window == b"rs2").unwrap();
+        plain.truncate(third_id - id_start);
+        folder.write(name, plain);
+        assert_eq!(opener(name)(folder.path(name)).unwrap().columns(), 2);
+        let values = survivors(&folder, name).concat().concat().concat();
+        assert!(values.into_iter().flatten().all(|x| (0.0..=2.0).contains(&x)));
+    }
+}
+
+#[test]
+fn a_damaged_index_never_changes_the_dosages() {
+    let folder = dosages::folder();
+    let truth = read_all(&opener("indexed.bgen")(folder.path("indexed.bgen")).unwrap()).unwrap();
+    let survivors = survivors(&folder, "indexed.bgen.bgi").concat();
+    assert!(survivors.len() == 2 * TRIALS && survivors.iter().all(|values| *values == truth));
 }
 
 #[test]

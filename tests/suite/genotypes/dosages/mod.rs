@@ -2,9 +2,12 @@
 //! `data-fixtures/dosages/make.py`.
 
 mod bgen;
+mod biobank;
 mod fits;
 mod pgen;
 mod vcf;
+
+use std::io::Read;
 
 use riata::Column;
 
@@ -17,8 +20,15 @@ fn fixture(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("data-fixtures/dosages").join(name)
 }
 
-fn folder() -> Folder {
+pub(super) fn folder() -> Folder {
     Folder::with(&fixture(""))
+}
+
+pub(super) fn unpacked(name: &str) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    let file = fs::File::open(fixture(name)).unwrap();
+    flate2::read::MultiGzDecoder::new(file).read_to_end(&mut bytes).unwrap();
+    bytes
 }
 
 fn expected(name: &str) -> Values {

@@ -1,17 +1,8 @@
 //! VCF and BCF from bcftools, against what plink2 imports, and the scratch file that they become.
 
-use std::io::Read;
-
 use super::*;
 
 const FIT: &str = "fit --vcf imputed.vcf.gz dosage=DS --n-lambda 5 --out fit";
-
-fn unpacked(name: &str) -> Vec<u8> {
-    let mut bytes = Vec::new();
-    let file = fs::File::open(fixture(name)).unwrap();
-    flate2::read::MultiGzDecoder::new(file).read_to_end(&mut bytes).unwrap();
-    bytes
-}
 
 fn names_in(folder: &Path) -> Vec<String> {
     let names = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().file_name());
