@@ -16,7 +16,7 @@ use crate::path::{self, Checkpoint, Control, Folds, Lambdas, Options, Role, Step
 use crate::penalty::SlopeWeights;
 use crate::report;
 use crate::scan::MAX_STEPS;
-use crate::sources::{Genotypes, Input, Settings};
+use crate::sources::{Genotypes, Input, Scratch, Settings};
 use crate::study::options::CohortOptions;
 
 /// Lets the panics of other crates' decoders, which riata turns into errors, pass the fuzzer's hook.
@@ -27,6 +27,12 @@ pub fn allow_contained_panics() {
 /// Opens Parquet genotypes, with a `.fam` for those that name no samples.
 pub fn parquet(file: &Path, fam: &Path) -> Result<Genotypes> {
     Input::Parquet(file.to_owned()).open(&Settings::default().with_fam(Some(fam))?)
+}
+
+/// Opens a VCF or a BCF, with its scratch file beside it.
+pub fn vcf(file: &Path, field: Option<&str>) -> Result<Genotypes> {
+    let input = Input::Vcf { path: file.to_owned(), field: field.map(str::to_owned), number: 1 };
+    input.open(&Settings { scratch: Scratch::Beside(file), ..Settings::default() })
 }
 
 /// Reads every cell of a table, and counts its rows.

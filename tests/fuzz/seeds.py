@@ -6,7 +6,9 @@ Needs pyarrow. The checkpoint target makes its own seeds.
 import gzip
 import hashlib
 import io
+import itertools
 import json
+import re
 import subprocess
 import sys
 import tempfile
@@ -19,6 +21,7 @@ import pyarrow.parquet as pq
 
 FIXTURES = Path(__file__).resolve().parents[2] / "data-fixtures"
 GENOTYPES, REFERENCE = FIXTURES / "genotypes", FIXTURES / "reference"
+DOSAGES = FIXTURES / "dosages"
 BOUNDARY = b"\n--8<--\n"
 
 
@@ -60,12 +63,47 @@ def pgen() -> Iterator[bytes]:
         yield header + records
         apart = b"l\x1b\x30" + header[3:12] + (3).to_bytes(8, "little") + header[20:]
         yield BOUNDARY.join([b"l\x1b\x20" + records, b"", b"", apart])
+    for name in ["imputed", "phased"]:
+        yield (DOSAGES / f"{name}.pgen").read_bytes()
     shape = (3).to_bytes(4, "little") + (5).to_bytes(4, "little") + b"\x40"
     companions = [head(GENOTYPES / "cohort.pvar", 4), head(GENOTYPES / "cohort.psam", 6)]
     for mode, size in [(2, 2), (3, 12), (4, 22)]:
         yield BOUNDARY.join(
             [b"l\x1b" + bytes([mode]) + shape + bytes(range(3 * size)), *companions]
         )
+
+
+def bgen() -> Iterator[bytes]:
+    for name in ["v1.1", "v1.2", "v1.3"]:
+        parts = [DOSAGES / f"{name}.{extension}" for extension in ["bgen", "sample"]]
+        yield BOUNDARY.join(part.read_bytes() for part in parts)
+    for index in ["indexed.bgen.bgi", "row-ids.bgi"]:
+        parts = [DOSAGES / "indexed.bgen", DOSAGES / index]
+        yield (2 * BOUNDARY).join(part.read_bytes() for part in parts)
+    # Each record on its own. They are not compressed, so that a change reaches the probabilities.
+    file = (DOSAGES / "unusual.bgen").read_bytes()
+    starts = [found.start() for found in re.finditer(rb"[\x04\x05]\0snp", file)]
+    header = file[:8] + (1).to_bytes(4, "little") + file[12 : starts[0]]
+    for start, end in zip(starts, [*starts[1:], len(file)]):
+        yield header + file[start:end]
+
+
+def vcf() -> Iterator[bytes]:
+    lines = gzip.decompress((DOSAGES / "imputed.vcf.gz").read_bytes()).splitlines()
+    text = b"".join(b"\t".join(line.split(b"\t")[:14]) + b"\n" for line in lines)
+    yield from [text, gzip.compress(text), text.replace(b"\tA\t", b"\tA,T\t")]
+    binary = gzip.decompress((DOSAGES / "imputed.bcf").read_bytes())
+    start = 9 + int.from_bytes(binary[5:9], "little")
+    lengths = [int.from_bytes(binary[at : at + 4], "little") for at in [start, start + 4]]
+    yield binary[: start + 8 + sum(lengths)]
+
+
+def converted(riata: str) -> Iterator[bytes]:
+    with tempfile.TemporaryDirectory() as folder:
+        out = Path(folder, "dosages.parquet")
+        words = ["convert", "--pfile", str(DOSAGES / "imputed"), "--quiet", "--out", str(out)]
+        subprocess.run([riata, *words], check=True)
+        yield pages_and_footer(out.read_bytes())
 
 
 def table() -> Iterator[bytes]:
@@ -149,8 +187,9 @@ def model(riata: str) -> Iterator[bytes]:
 
 if __name__ == "__main__":
     riata, corpus = str(Path(sys.argv[1]).resolve()), Path(sys.argv[2])
-    targets = {"bed": bed(), "pgen": pgen(), "table": table(), "parquet": parquet()}
-    for target, seeds in (targets | {"model": model(riata)}).items():
+    targets = {"bed": bed(), "pgen": pgen(), "bgen": bgen(), "vcf": vcf(), "table": table()}
+    targets |= {"parquet": itertools.chain(parquet(), converted(riata)), "model": model(riata)}
+    for target, seeds in targets.items():
         (corpus / target).mkdir(parents=True, exist_ok=True)
         for seed in seeds:
             (corpus / target / hashlib.sha1(seed).hexdigest()).write_bytes(seed)

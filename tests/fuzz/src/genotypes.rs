@@ -1,6 +1,6 @@
 //! Genotype files: an error, or columns that are whole and the same however they are asked for.
 
-use riata::{Column, Genotypes, Matrix, fuzzing};
+use riata::{Column, Genotypes, Matrix, Reference, fuzzing};
 
 use crate::{bim, fam, parquet_file, parts, scratch, write};
 
@@ -42,8 +42,33 @@ pub fn pgen(input: &[u8]) {
     write("g.pgen.pgi", pgi);
     write("g.pvar", if pvar.is_empty() { bim(count(3)).into() } else { pvar.to_vec() });
     write("g.psam", if psam.is_empty() { fam(count(7)).into() } else { psam.to_vec() });
-    if let Ok(genotypes) = Genotypes::pgen(scratch("g")) {
-        columns(&genotypes);
+    for open in [Genotypes::pgen, Genotypes::pgen_hard_calls] {
+        if let Ok(genotypes) = open(scratch("g")) {
+            columns(&genotypes);
+        }
+    }
+}
+
+/// The input is a `.bgen`, a `.sample` and a `.bgi`, of which the last two may be absent.
+pub fn bgen(input: &[u8]) {
+    let [bgen, sample, bgi] = parts(input);
+    let (file, list) = (write("g.bgen", bgen), write("list", sample));
+    write("g.bgen.bgi", bgi);
+    let list = (!sample.is_empty()).then_some(&*list);
+    for reference in [Reference::First, Reference::Last] {
+        if let Ok(genotypes) = Genotypes::bgen(&file, reference, list) {
+            columns(&genotypes);
+        }
+    }
+}
+
+/// The input is a VCF or a BCF.
+pub fn vcf(input: &[u8]) {
+    let file = write("g.vcf", input);
+    for field in [None, Some("DS"), Some("GP")] {
+        if let Ok(genotypes) = fuzzing::vcf(&file, field) {
+            columns(&genotypes).expect("a scratch file is sound");
+        }
     }
 }
 
@@ -60,17 +85,25 @@ pub fn parquet(input: &[u8]) {
 /// All the columns, if they can be read.
 fn columns(genotypes: &Genotypes) -> Option<Vec<Column<'_>>> {
     let (rows, indices) = (genotypes.rows(), Vec::from_iter(0..genotypes.columns()));
+    let bounds: Vec<_> = indices.iter().map(|&j| genotypes.column_bytes(j)).collect();
     let some: Vec<_> = indices.iter().copied().skip(2).step_by(3).collect();
     let (all, scattered) = (genotypes.read(&indices), genotypes.read(&some));
     let all = all.ok()?;
     assert_eq!(all.len(), indices.len());
     for (j, column) in all.iter().enumerate() {
         assert!((j + 1..=all.len()).contains(&genotypes.page_end(j)));
-        assert!(column.bytes() <= genotypes.column_bytes(j));
+        assert!(column.bytes() <= bounds[j].min(genotypes.column_bytes(j)));
+        if let Column::Carriers { rows, values, .. } = column {
+            assert!(rows.is_sorted_by(|a, b| a < b) && rows.len() == values.len());
+        }
         match column {
             Column::Packed(calls) => assert_eq!(calls.len(), rows.div_ceil(4)),
             Column::Dense(x) => assert!(x.len() == rows && !x.iter().any(|x| x.is_infinite())),
-            _ => panic!("a file has no sparse columns"),
+            _ => {
+                let copies = column.to_vec(rows);
+                assert_eq!(copies.len(), rows);
+                assert!(copies.iter().all(|x| x.is_nan() || (0.0..=2.0).contains(x)));
+            }
         }
     }
     for (column, j) in scattered.expect("a part of what is sound is sound").iter().zip(some) {

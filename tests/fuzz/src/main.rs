@@ -27,11 +27,13 @@ fn start() {
     TARGET.get_or_init(|| match env::var("RIATA_FUZZ").unwrap_or_default().as_str() {
         "bed" => Box::new(genotypes::bed),
         "pgen" => Box::new(genotypes::pgen),
+        "bgen" => Box::new(genotypes::bgen),
+        "vcf" => Box::new(genotypes::vcf),
         "parquet" => Box::new(genotypes::parquet),
         "table" => table::target(),
         "model" => model::target(),
         "checkpoint" => checkpoint::target(),
-        _ => panic!("set RIATA_FUZZ to bed, pgen, parquet, table, model or checkpoint"),
+        _ => panic!("set RIATA_FUZZ to bed, pgen, bgen, vcf, parquet, table, model or checkpoint"),
     });
 }
 
