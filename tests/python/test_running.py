@@ -108,6 +108,7 @@ def test_ctrl_c_leaves_a_checkpoint_to_resume_from(monkeypatch):
     monkeypatch.setattr(sys, "stderr", Terminal(interrupt))
     with pytest.warns(riata.RiataWarning, match="`resume=True`"), pytest.raises(KeyboardInterrupt):
         riata.fit(**long)
+    assert not any("tqdm" in type(thread).__module__ for thread in threading.enumerate())
     assert Path("out/checkpoint.bin").exists()
     assert not Path("out/model.json").exists()
     with pytest.raises(riata.RiataError, match="unfinished run"):

@@ -24,7 +24,7 @@ pytestmark = pytest.mark.usefixtures("cohort")
 
 
 def read(file):
-    return pd.read_csv(file, sep="\t")
+    return pd.read_csv(file, sep="\t", engine="pyarrow")
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ import inspect
 import logging
 import os
 import sys
+import threading
 import time
 import warnings
 from typing import Any, TypeVar
@@ -80,9 +81,12 @@ def _can_show_bar() -> bool:
 def _new_bar(text: str, number: int, total: int) -> Any:
     has_widgets = _in_notebook() and importlib.util.find_spec("ipywidgets") is not None
     tqdm = importlib.import_module("tqdm.notebook" if has_widgets else "tqdm.std").tqdm
+    # Ctrl-C during a redraw leaves tqdm's lock held, and its monitor thread would wait for ever.
+    bar: Any = type("Bar", (tqdm,), {"monitor_interval": 0})
+    bar.set_lock(threading.RLock())
     # Later steps take far longer than the first, so an estimate of the time left would mislead.
     layout = "{elapsed} |{bar}| step {n}/{total}{postfix}"
-    return tqdm(
+    return bar(
         initial=number, total=total, postfix=text, leave=False, miniters=0, bar_format=layout
     )
 
