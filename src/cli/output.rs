@@ -18,7 +18,7 @@ pub(super) struct OutputArgs {
 
     /// Replace the file if it exists
     #[arg(long)]
-    force: bool,
+    pub(super) force: bool,
 
     /// Print only warnings and errors
     #[arg(long)]
@@ -30,18 +30,6 @@ impl OutputArgs {
     pub(super) fn begin(&self) -> Result<&Path> {
         log::install(self.quiet);
         check_output(&self.out, self.force).map(|()| &*self.out)
-    }
-
-    /// Refuses in the same way a further `file`, which `flag` names.
-    pub(super) fn check_other(&self, file: &Path, flag: &str) -> Result<()> {
-        let absolute = |file: &Path| std::path::absolute(file).ok();
-        if absolute(file) == absolute(&self.out) {
-            return Err(Error::Usage(format!("{flag} and --out are the same file; change one")));
-        }
-        check_output(file, self.force).map_err(|error| match error {
-            Error::File { path, message, .. } => Error::file(&path, message.replace("--out", flag)),
-            error => error,
-        })
     }
 
     /// Refuses, even with `--force`, to replace a file that the command reads.

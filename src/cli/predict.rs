@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::model::{Measure, tsv};
 use crate::report::words::harmless;
 use crate::study::options::PredictOptions;
-use crate::study::{self, Event, Monitor, refuse_to_replace};
+use crate::study::{self, Event, Monitor, check_report, refuse_to_replace};
 
 /// The response or the group of a figure that is about all of them.
 const EVERYONE: &str = "(all)";
@@ -46,7 +46,7 @@ pub(super) fn run(args: &PredictArgs) -> Result<()> {
     let out = args.output.begin()?;
     args.output.spare(args.model.files())?;
     if let Some(report) = &args.report {
-        args.output.check_other(report, "--report")?;
+        check_report(report, Some(out), args.output.force)?;
         refuse_to_replace(report, args.model.files())?;
     }
     let progress = Progress::new(args.output.quiet);

@@ -16,7 +16,7 @@ use serde_json::json;
 
 use super::options::{self, Keyword};
 use super::tables::{Batches, Stream};
-use super::task::{Output, Task};
+use super::task::Task;
 use crate::error::{Error, Result};
 use crate::family::{Family, Response};
 use crate::formats::arrow::numbers;
@@ -56,7 +56,7 @@ pub(super) fn fit_arrays(
         let selected = path.selection.as_ref().map_or(path.steps.len(), |chosen| chosen.step + 1);
         let about = json!({"selected_step": selected, "stop_reason": path.stop_reason});
         let tables = [path.step_batch(), path.coefficient_batch()].map(|batch| Stream(vec![batch]));
-        Ok(Output::Path(tables, about.to_string()))
+        Ok((tables, about.to_string()))
     })
 }
 
@@ -65,6 +65,11 @@ impl Data {
         let matrix = self.matrix()?;
         let request = options.cohort.resolve()?;
         let mut settings = options.resolve(&request)?;
+        if !settings.limits.is_empty() {
+            let (lower, upper) = (request.limits.lower, request.limits.upper);
+            settings.limits =
+                vec![(lower.unwrap_or(-f64::INFINITY), upper.unwrap_or(f64::INFINITY))];
+        }
         settings.groups = self.indices("groups");
         settings.penalty_factors = self.numbers("penalty_factors");
         if let Some(folds) = self.indices("folds") {

@@ -17,7 +17,7 @@ use pyo3::prelude::*;
 
 use self::model::Model;
 use self::options::Keyword;
-use self::task::{Output, Task};
+use self::task::Task;
 use crate::study::options::machine::{memory, threads};
 use crate::{machine, study};
 
@@ -38,21 +38,19 @@ fn native(module: &Bound<PyModule>) -> PyResult<()> {
 #[pyfunction]
 fn fit(keywords: Vec<Keyword>, dry_run: bool) -> PyResult<Task> {
     let options = options::of_fit(keywords)?;
+    if dry_run {
+        return Task::start(move |monitor| study::plan(&options, monitor));
+    }
     Task::start(move |monitor| {
-        if dry_run {
-            return study::plan(&options, monitor).map(Output::Text);
-        }
-        machine::tune_allocator(
-            memory(options.memory).value / threads(options.threads)?.value as u64,
-        );
-        let fitted = study::fit(&options, monitor)?;
-        Ok(Output::Model(Model::new(fitted, options.out)))
+        let threads = threads(options.threads)?.value as u64;
+        machine::tune_allocator(memory(options.memory).value / threads);
+        Ok(Model::new(study::fit(&options, monitor)?, options.out))
     })
 }
 
 #[pyfunction]
 fn load(dir: PathBuf) -> PyResult<Task> {
-    Task::on_pool(move || Model::load(dir).map(Output::Model))
+    Task::on_pool(move || Model::load(dir))
 }
 
 /// Runs the command in this process, and returns its exit code.

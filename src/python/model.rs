@@ -9,10 +9,10 @@ use serde_json::json;
 use super::errors::worded;
 use super::options::{self, Keyword};
 use super::tables::Stream;
-use super::task::{Output, Task};
+use super::task::Task;
 use crate::error::{Error, Result};
 use crate::model::folder::{RESULT_FILES, RUN_FILE};
-use crate::study::{self, Fitted, check_output, refuse_to_replace};
+use crate::study::{self, Fitted, check_output, check_report, refuse_to_replace};
 
 #[pyclass(frozen, skip_from_py_object, module = "riata._native")]
 #[derive(Clone)]
@@ -23,22 +23,27 @@ pub(super) struct Model {
 }
 
 enum Content {
-    Whole(Fitted),
+    Whole(Box<Fitted>),
     /// From a folder that has only what scoring needs.
-    Bare(crate::model::Model),
+    Bare(Box<crate::model::Model>),
 }
 
 impl Model {
     pub(super) fn new(fitted: Fitted, dir: Option<PathBuf>) -> Self {
-        Self { content: Arc::new(Content::Whole(fitted)), dir }
+        Self::of(Content::Whole(fitted.into()), dir)
+    }
+
+    fn of(content: Content, dir: Option<PathBuf>) -> Self {
+        // Python may change its working folder later.
+        Self { content: Arc::new(content), dir: dir.and_then(|dir| dir.canonicalize().ok()) }
     }
 
     pub(super) fn load(dir: PathBuf) -> Result<Self> {
         let content = match RESULT_FILES.iter().all(|name| dir.join(name).exists()) {
-            true => Content::Whole(Fitted::load(&dir)?),
-            false => Content::Bare(crate::model::Model::load(&dir)?),
+            true => Content::Whole(Fitted::load(&dir)?.into()),
+            false => Content::Bare(crate::model::Model::load(&dir)?.into()),
         };
-        Ok(Self { content: Arc::new(content), dir: Some(std::path::absolute(&dir).unwrap_or(dir)) })
+        Ok(Self::of(content, Some(dir)))
     }
 
     fn model(&self) -> &crate::model::Model {
@@ -50,11 +55,17 @@ impl Model {
 
     fn check_output(&self, out: &Path, force: bool) -> Result<()> {
         check_output(out, force)?;
-        let own = self.dir.iter().flat_map(|dir| RESULT_FILES.map(|name| dir.join(name)));
-        refuse_to_replace(out, own)
+        refuse_to_replace(out, self.files())
     }
 
-    fn task(&self, work: impl FnOnce(&Self) -> Result<Output> + Send + 'static) -> PyResult<Task> {
+    fn files(&self) -> impl Iterator<Item = PathBuf> {
+        self.dir.iter().flat_map(|dir| RESULT_FILES.map(|name| dir.join(name)))
+    }
+
+    fn task<T: for<'py> IntoPyObject<'py> + Send + 'static>(
+        &self,
+        work: impl FnOnce(&Self) -> Result<T> + Send + 'static,
+    ) -> PyResult<Task> {
         let this = self.clone();
         Task::on_pool(move || work(&this))
     }
@@ -83,16 +94,16 @@ impl Model {
     }
 
     fn path(&self) -> PyResult<Task> {
-        self.task(|this| Ok(Output::Table(Stream(vec![this.model().step_batch()]))))
+        self.task(|this| Ok(Stream(vec![this.model().step_batch()])))
     }
 
     fn coefficients(&self) -> PyResult<Task> {
-        self.task(|this| Ok(Output::Table(Stream(this.model().coefficient_batches()))))
+        self.task(|this| Ok(Stream(this.model().coefficient_batches())))
     }
 
     fn report(&self) -> PyResult<Task> {
         self.task(|this| match &*this.content {
-            Content::Whole(fitted) => Ok(Output::Text(fitted.report())),
+            Content::Whole(fitted) => Ok(fitted.report()),
             Content::Bare(_) => Err(Error::Usage(format!(
                 "the report needs the fit's whole folder, with {RUN_FILE}; copy all its files"
             ))),
@@ -100,24 +111,41 @@ impl Model {
     }
 
     fn save(&self, dir: PathBuf, force: bool) -> PyResult<Task> {
-        self.task(move |this| {
-            match &*this.content {
-                Content::Whole(fitted) => fitted.save_over(&dir, force)?,
-                Content::Bare(model) => model.save(&dir)?,
-            }
-            Ok(Output::Nothing(None))
+        self.task(move |this| match &*this.content {
+            Content::Whole(fitted) => fitted.save_over(&dir, force),
+            Content::Bare(model) => model.save(&dir),
         })
     }
 
-    /// The scores, and their accuracy.
-    fn predict(&self, keywords: Vec<Keyword>, out: Option<PathBuf>, force: bool) -> PyResult<Task> {
+    fn held_out(&self) -> PyResult<Task> {
+        self.task(|this| {
+            let Content::Whole(fitted) = &*this.content else { return Ok(None) };
+            fitted.held_out().map(|scored| Ok(Stream(vec![scored.to_batch()?]))).transpose()
+        })
+    }
+
+    /// The scores, and their accuracy as JSON.
+    fn predict(
+        &self,
+        keywords: Vec<Keyword>,
+        out: Option<PathBuf>,
+        report: Option<PathBuf>,
+        force: bool,
+    ) -> PyResult<Task> {
         let (this, options) = (self.clone(), options::of_predict(keywords)?);
         Task::start(move |monitor| {
             out.iter().try_for_each(|out| this.check_output(out, force))?;
+            if let Some(report) = &report {
+                if options.pheno.is_none() {
+                    return Err(Error::Usage("--report shows the accuracy; give --pheno".into()));
+                }
+                check_report(report, out.as_deref(), force)?;
+                refuse_to_replace(report, this.files())?;
+            }
             let scored = study::predict(this.model(), &options, monitor)?;
             out.iter().try_for_each(|out| scored.save(out))?;
-            let accuracy = json!(scored.accuracy).to_string();
-            Ok(Output::Scores(Stream(vec![scored.to_batch()?]), accuracy))
+            report.iter().try_for_each(|report| scored.save_report(report))?;
+            Ok((Stream(vec![scored.to_batch()?]), json!(scored.accuracy).to_string()))
         })
     }
 
@@ -125,7 +153,7 @@ impl Model {
         let export = options::of_export(keywords)?.resolve();
         self.task(move |this| {
             this.check_output(&out, force)?;
-            this.model().export(&export, &out).map(|()| Output::Nothing(None))
+            this.model().export(&export, &out)
         })
     }
 }

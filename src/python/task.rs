@@ -7,31 +7,22 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread;
 use std::time::Duration;
 
+use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use tracing::Level;
 
 use super::errors::{exception, worded};
-use super::model::Model;
-use super::tables::Stream;
 use crate::error::Result;
 use crate::machine::{self, STACK_BYTES};
 use crate::report::words::harmless;
 use crate::study::journal::{self, Listener};
 use crate::study::{Event, Monitor};
 
-/// What a task returns.
-#[derive(IntoPyObject)]
-pub(super) enum Output {
-    Model(Model),
-    Table(Stream),
-    Text(String),
-    /// The scores, and their accuracy as JSON.
-    Scores(Stream, String),
-    /// The steps, the coefficients, and the choice among the steps as JSON.
-    Path([Stream; 2], String),
-    Nothing(Option<bool>),
-}
+/// What the work returned, ready to become a Python object on Python's own thread.
+type Output = Box<dyn FnOnce(Python) -> PyResult<Py<PyAny>> + Send>;
+
+type Work = Box<dyn FnOnce(&Monitor) -> Result<Output> + Send>;
 
 /// A kind (`log`, `warning`, `reading`, `fitting`, `step` or `writing`), its text, and for a step its
 /// number and the number of steps.
@@ -54,9 +45,16 @@ pub(super) struct Task {
 }
 
 impl Task {
-    pub(super) fn start(
-        work: impl FnOnce(&Monitor) -> Result<Output> + Send + 'static,
+    pub(super) fn start<T: for<'py> IntoPyObject<'py> + Send + 'static>(
+        work: impl FnOnce(&Monitor) -> Result<T> + Send + 'static,
     ) -> PyResult<Self> {
+        Self::spawn(Box::new(|monitor| {
+            let value = work(monitor)?;
+            Ok(Box::new(|py| value.into_py_any(py)))
+        }))
+    }
+
+    fn spawn(work: Work) -> PyResult<Self> {
         let (sender, messages) = mpsc::channel();
         let task = Self {
             messages: messages.into(),
@@ -85,8 +83,8 @@ impl Task {
 
     /// For work that cannot be cancelled. It stays off rayon's global pool, whose threads a forked
     /// interpreter would wait for in vain.
-    pub(super) fn on_pool(
-        work: impl FnOnce() -> Result<Output> + Send + 'static,
+    pub(super) fn on_pool<T: for<'py> IntoPyObject<'py> + Send + 'static>(
+        work: impl FnOnce() -> Result<T> + Send + 'static,
     ) -> PyResult<Self> {
         Self::start(|_| machine::on_threads(Some(machine::threads().value), work))
     }
@@ -130,10 +128,10 @@ impl Task {
     }
 
     /// What the work returned, once.
-    fn result(&self) -> PyResult<Output> {
+    fn result(&self, py: Python) -> PyResult<Py<PyAny>> {
         let outcome = lock(&self.outcome).take();
         match outcome.ok_or_else(|| PyRuntimeError::new_err("the task has no result"))? {
-            Ok(result) => result.map_err(exception),
+            Ok(result) => result.map_err(exception)?(py),
             Err(panic) => {
                 let text = panic.downcast_ref::<String>().map(String::as_str);
                 let text = text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("no message");

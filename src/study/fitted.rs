@@ -38,6 +38,11 @@ impl Fitted {
         self.model
     }
 
+    /// The table of `held_out.tsv`, if this fit was asked for one. A folder that is loaded gives none.
+    pub fn held_out(&self) -> Option<&Scored> {
+        self.held_out.as_ref()
+    }
+
     /// The text of `report.html`.
     pub fn report(&self) -> String {
         report::render(&self.model, &self.run)

@@ -44,7 +44,7 @@ pub use self::fit::{fit, plan};
 pub use self::fitted::Fitted;
 pub(crate) use self::monitor::Process;
 pub use self::monitor::{Event, Monitor};
-pub(crate) use self::output::{check_output, refuse_to_replace};
+pub(crate) use self::output::{check_output, check_report, refuse_to_replace};
 pub use self::predict::predict;
 pub use self::scored::Scored;
 pub use crate::model::Measure;

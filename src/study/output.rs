@@ -18,6 +18,20 @@ pub(crate) fn check_output(out: &Path, force: bool) -> Result<()> {
     }
 }
 
+/// Refuses in the same way the file of `--report`, which is written beside any `out`.
+pub(crate) fn check_report(report: &Path, out: Option<&Path>, force: bool) -> Result<()> {
+    let absolute = |file: &Path| std::path::absolute(file).ok();
+    if out.is_some_and(|out| absolute(report) == absolute(out)) {
+        return Err(Error::Usage("--report and --out are the same file; change one".into()));
+    }
+    check_output(report, force).map_err(|error| match error {
+        Error::File { path, message, .. } => {
+            Error::file(&path, message.replace("--out", "--report"))
+        }
+        error => error,
+    })
+}
+
 /// Fails if `out` is one of the `inputs`.
 pub(crate) fn refuse_to_replace(
     out: &Path,

@@ -1,8 +1,9 @@
 //! A scored cohort.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use arrow_array::RecordBatch;
+use arrow_array::{RecordBatch, StringArray};
 
 use super::output::refuse_to_replace;
 use crate::arrays::results;
@@ -96,6 +97,10 @@ impl Scored {
         self.check_lengths()?;
         let ids = |part: usize| results::texts(self.samples.iter().map(|ids| ids[part].as_str()));
         let mut columns = vec![("#FID".to_owned(), ids(0)), ("IID".to_owned(), ids(1))];
+        for (heading, labels) in &self.labels {
+            let labels: StringArray = (0..self.samples.len()).map(|row| labels.get(row)).collect();
+            columns.push((heading.clone(), Arc::new(labels)));
+        }
         for (heading, values) in &self.columns {
             columns.push((heading.clone(), results::numbers(values)));
         }

@@ -53,7 +53,7 @@ def test_a_terminal_shows_a_bar_unless_the_fit_is_quiet(monkeypatch):
     riata.fit(**Y1, quiet=True)
     assert sys.stderr.getvalue() == ""
     riata.fit(**Y1)
-    assert re.search(r"step 1/\d+, y1: 0 variants", sys.stderr.getvalue())
+    assert re.search(r"1/\d+, y1: 0 variants", sys.stderr.getvalue())
 
 
 def test_other_threads_run_during_a_fit():

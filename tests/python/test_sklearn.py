@@ -60,6 +60,21 @@ def test_every_form_of_matrix_gives_the_elastic_net(form):
     assert ours.kkt_ <= 1e-10
 
 
+def test_limits_and_no_intercept():
+    ours = Regressor(lambda_=0.02, normalize="none", lower_limit=0, fit_intercept=False).fit(X, Y)
+    theirs = linear_model.Lasso(alpha=0.02, positive=True, fit_intercept=False, **TIGHT).fit(X, Y)
+    assert_same_model(ours, theirs)
+    assert Regressor(lambda_=0.02, upper_limit=0.25).fit(X, Y).coef_.max() == pytest.approx(0.25)
+
+
+def test_mcp_leaves_large_effects_unshrunk():
+    ours = Regressor(lambda_=0.09, penalty="mcp", gamma=2, tol=1e-8).fit(X, Y)
+    assert list(np.flatnonzero(ours.coef_)) == [0, 3, 4]
+    least_squares = linear_model.LinearRegression().fit(X[:, [0, 3, 4]], Y)
+    np.testing.assert_allclose(ours.coef_[[0, 3, 4]], least_squares.coef_, atol=1e-6)
+    assert Regressor(options={"tune": True}).fit(X, Y).score(X, Y) > 0.6
+
+
 def test_several_targets_and_counts():
     targets = np.column_stack([Y, X[:, 5] - Y])
     ours = Regressor(lambda_=0.05, normalize="none").fit(X, targets)

@@ -36,6 +36,11 @@ def read(file):
             | {"chr": "1-10,12"},
         ),
         (
+            "--pheno-name y1 --penalty mcp --gamma 3,8 --cv 3 --lower-limit -0.1 --no-intercept",
+            {"pheno_name": "y1", "penalty": "mcp", "gamma": (3, 8), "cv": 3, "lower_limit": -0.1}
+            | {"no_intercept": True},
+        ),
+        (
             "--pheno-name time --event-name event --split-name split --refit",
             {"pheno_name": "time", "event_name": "event", "split_name": "split", "refit": True},
         ),
@@ -100,7 +105,8 @@ def test_a_data_frame_is_read_as_its_file_is(convert):
 
 def test_every_table_may_be_a_data_frame():
     people = read("c.pheno").IID
-    ids = pd.read_csv("c.bim", sep="\t", header=None)[1].rename("ID")
+    bim = pd.read_csv("c.bim", sep="\t", header=None)
+    ids = bim[1].rename("ID")
     tables = {
         "keep": people[:350],
         "remove": people[:20].to_frame(),
@@ -121,6 +127,29 @@ def test_every_table_may_be_a_data_frame():
     ]
     assert riata.fit(**keywords, **tables, out="frames").traits["y1"].samples <= 330
     assert_same_files("files", "frames")
+
+    alleles = {"ID": ids, "effect_allele": bim[4]}
+    for name, table in {
+        "limits": pd.DataFrame(alleles | {"lower": 0, "upper": 0.05}),
+        "guide": pd.DataFrame(alleles | {"other_allele": bim[5], "beta": np.cos(bim.index)}),
+    }.items():
+        table.to_csv(name, sep="\t", index=False)
+        expected = riata.fit(**keywords, **{name: name}).coefficients
+        assert riata.fit(**keywords, **{name: table}).coefficients == expected
+
+
+def test_held_out_scores_and_the_page_of_accuracy():
+    model = riata.fit(**FILES, **SHORT, pheno_name="y1", cv=3, save_held_out=True)
+    model.save("out")
+    expected = read("out/held_out.tsv")
+    assert model.held_out.column_names == list(expected)
+    assert model.held_out["y1_score"].to_pylist() == list(expected["y1_score"])
+
+    command(f"predict --model out {FLAGS} --by split --report expected.html --out scores")
+    assert "val" in model.evaluate(**FILES, by="split", report="ours.html")["group"].to_pylist()
+    assert Path("ours.html").read_text() == Path("expected.html").read_text()
+    with pytest.raises(riata.RiataError, match="choose another `report`"):
+        model.predict(**FILES, report="ours.html")
 
 
 def test_the_items_of_a_list_are_taken_whole():

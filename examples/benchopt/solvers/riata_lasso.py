@@ -6,7 +6,6 @@ import numpy as np
 from benchopt import BaseSolver
 from benchopt.stopping_criterion import SufficientProgressCriterion
 from numpy.typing import NDArray
-from scipy import sparse
 
 from riata.sklearn import Regressor
 
@@ -22,16 +21,15 @@ class Solver(BaseSolver):  # type: ignore[misc]
     stopping_criterion = SufficientProgressCriterion(patience=10, strategy="tolerance")
 
     def set_objective(self, X: Any, y: Any, lmbd: float, fit_intercept: bool) -> None:
-        self.fit_intercept = fit_intercept
-        # The benchmark sums the squared errors, where riata takes their mean.
-        self.model = Regressor(
-            lambda_=lmbd / len(y), normalize="none", final_tol=None, threads=self.threads
-        )
-        if not fit_intercept:
-            # With each row's negative added, the intercept is zero and the mean error unchanged.
-            X = sparse.vstack([X, -X], "csc") if sparse.issparse(X) else np.vstack([X, -X])
-            y = np.concatenate([y, -y])
         self.X, self.y = X, y
+        self.model = Regressor(
+            # The benchmark sums the squared errors, where riata takes their mean.
+            lambda_=lmbd / len(y),
+            fit_intercept=fit_intercept,
+            normalize="none",
+            final_tol=None,
+            threads=self.threads,
+        )
 
     def run(self, tolerance: float) -> None:
         self.beta = np.zeros(self.X.shape[1] + 1)
@@ -42,4 +40,4 @@ class Solver(BaseSolver):  # type: ignore[misc]
 
     def get_result(self) -> dict[str, NDArray[np.float64]]:
         """The coefficients and then, if the objective has one, the intercept."""
-        return {"beta": self.beta if self.fit_intercept else self.beta[:-1]}
+        return {"beta": self.beta if self.model.fit_intercept else self.beta[:-1]}

@@ -71,11 +71,18 @@ class Model:
         """A row for each nonzero coefficient and step, as in `coefficients.parquet`."""
         return to_arrow(finish(self._native.coefficients()))
 
+    @cached_property
+    def held_out(self) -> pa.Table | None:
+        """After a fit with `save_held_out=True`, the table of `held_out.tsv`; otherwise None."""
+        table = finish(self._native.held_out())
+        return None if table is None else to_arrow(table)
+
     @PREDICT.documenting
     def predict(
         self,
         *,
         out: str | PathLike[str] | None = None,
+        report: str | PathLike[str] | None = None,
         force: bool = False,
         quiet: bool = False,
         **options: Any,
@@ -84,29 +91,45 @@ class Model:
 
         Args:
             out: A file to write the table to as well.
-            force: Replace that file if it exists.
+            report: A file for a web page with the accuracy, which needs `pheno`.
+            force: Replace those files if they exist.
             quiet: Has no effect, since the log goes to `logging` and there is no bar.
 
         Returns:
             A row for each sample: `#FID`, `IID`, and for each trait `<trait>_score` and, given the
             covariates, `<trait>_prediction`.
         """
-        file = None if out is None else as_typed(out)
-        scores, _ = finish(self._native.predict(PREDICT.encode(options), file, force))
+        scores, _ = self._score(options, out, report, force)
         return to_arrow(scores)
 
     @PREDICT.documenting
-    def evaluate(self, *, pheno: Any, **options: Any) -> pa.Table:
+    def evaluate(
+        self,
+        *,
+        pheno: Any,
+        report: str | PathLike[str] | None = None,
+        force: bool = False,
+        **options: Any,
+    ) -> pa.Table:
         """Measures the model on a cohort whose traits are known.
+
+        Args:
+            report: A file for a web page with the accuracy, and plots by decile and of calibration.
+            force: Replace that file if it exists.
 
         Returns:
             The table of accuracy that `riata predict --pheno` prints.
         """
         import pyarrow as pa
 
-        keywords = PREDICT.encode({"pheno": pheno, **options})
-        _, accuracy = finish(self._native.predict(keywords, None, False))
+        _, accuracy = self._score({"pheno": pheno, **options}, None, report, force)
         return pa.Table.from_pylist(json.loads(accuracy))
+
+    def _score(
+        self, options: dict[str, Any], out: Any, report: Any, force: bool
+    ) -> tuple[_native.Stream, str]:
+        out, report = (None if file is None else as_typed(file) for file in (out, report))
+        return finish(self._native.predict(PREDICT.encode(options), out, report, force))
 
     @EXPORT.documenting
     def export(

@@ -85,7 +85,7 @@ def _new_bar(text: str, number: int, total: int) -> Any:
     bar: Any = type("Bar", (tqdm,), {"monitor_interval": 0})
     bar.set_lock(threading.RLock())
     # Later steps take far longer than the first, so an estimate of the time left would mislead.
-    layout = "{elapsed} |{bar}| step {n}/{total}{postfix}"
+    layout = "{elapsed} |{bar}| {n}/{total}{postfix}"
     return bar(
         initial=number, total=total, postfix=text, leave=False, miniters=0, bar_format=layout
     )

@@ -42,7 +42,17 @@ _MISSING_INT8 = -127
 _LEAST_TOL = 1e-12
 
 # The parameters that are flags of the command.
-_FLAGS = ("alpha", "penalty", "normalize", "max_nonzero", "tol", "threads")
+_FLAGS = (
+    "alpha",
+    "penalty",
+    "gamma",
+    "lower_limit",
+    "upper_limit",
+    "normalize",
+    "max_nonzero",
+    "tol",
+    "threads",
+)
 
 _PARAMETERS = """
     Parameters
@@ -55,7 +65,13 @@ _PARAMETERS = """
     family : str
         {families}
     penalty : str
-        The kind of penalty, as for `--penalty`.
+        "elastic-net", "slope" or "mcp".
+    gamma : float, list of floats or None
+        MCP's gamma, which is 3 for None.
+    fit_intercept : bool
+        Without an intercept, the features are not centred either.
+    lower_limit, upper_limit : float or None
+        Bounds on every coefficient, which must allow zero. `lower_limit=0` keeps them positive.
     normalize : str
         What each feature is divided by before it is penalized, as for `--normalize`. Coefficients
         are always on the original scale. scikit-learn's own estimators correspond to "none".
@@ -81,7 +97,7 @@ _PARAMETERS = """
     threads : int or None
         The number of threads. The default is the CPUs that the job was granted.
     options : dict or None
-        Further keywords of `riata.fit` that shape the model, such as `slope_q`.
+        Further keywords of `riata.fit` that shape the model, such as `tune` or `slope_q`.
 
     Attributes
     ----------
@@ -108,6 +124,10 @@ class _Estimator(BaseEstimator):  # type: ignore[misc]
         alpha: float = 1.0,
         family: str = "auto",
         penalty: str = "elastic-net",
+        gamma: float | Sequence[float] | None = None,
+        fit_intercept: bool = True,
+        lower_limit: float | None = None,
+        upper_limit: float | None = None,
         normalize: str = "sd",
         groups: ArrayLike | None = None,
         penalty_factors: ArrayLike | None = None,
@@ -126,6 +146,10 @@ class _Estimator(BaseEstimator):  # type: ignore[misc]
         self.alpha = alpha
         self.family = family
         self.penalty = penalty
+        self.gamma = gamma
+        self.fit_intercept = fit_intercept
+        self.lower_limit = lower_limit
+        self.upper_limit = upper_limit
         self.normalize = normalize
         self.groups = groups
         self.penalty_factors = penalty_factors
@@ -174,7 +198,8 @@ class _Estimator(BaseEstimator):  # type: ignore[misc]
 
         further = dict(self.options or {})
         _FURTHER.encode(further)
-        model = {name: getattr(self, name) for name in _FLAGS} | {"family": self.family_}
+        model = {name: getattr(self, name) for name in _FLAGS}
+        model |= {"family": self.family_, "no_intercept": not self.fit_intercept}
         path = problem.solve(model | self._grid() | self._selection(problem, y) | further)
         if path.stop_reason == "no_convergence":
             message = f"The path ends after {len(path.steps)} steps, as the next missed `tol`."
@@ -237,7 +262,7 @@ class _Estimator(BaseEstimator):  # type: ignore[misc]
 
 
 class Regressor(RegressorMixin, _Estimator):  # type: ignore[misc]
-    __doc__ = """A certified lasso, elastic net, group lasso or SLOPE for numbers.
+    __doc__ = """A certified lasso, elastic net, group lasso, SLOPE or MCP for numbers.
 
     By default, cross-validation chooses lambda. Several targets share their features.
     """ + _PARAMETERS.format(families='"gaussian", which "auto" stands for, or "poisson".')
@@ -271,7 +296,7 @@ class Regressor(RegressorMixin, _Estimator):  # type: ignore[misc]
 
 
 class Classifier(ClassifierMixin, _Estimator):  # type: ignore[misc]
-    __doc__ = """A certified lasso, elastic net, group lasso or SLOPE for two or more classes.
+    __doc__ = """A certified lasso, elastic net, group lasso, SLOPE or MCP for two or more classes.
 
     By default, cross-validation chooses lambda. Several classes share their features.
     """ + _PARAMETERS.format(
