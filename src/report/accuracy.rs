@@ -31,11 +31,11 @@ impl Accuracy<'_> {
             self.decile_figures(html, whole);
             calibration_figure(html, whole);
             group_figure(html, whole, groups);
-            parts.for_each(|part| html.within("div", |html| self.table(html, part[0])));
         });
         if !groups.is_empty() {
             self.group_table(html, whole, groups);
         }
+        parts.for_each(|part| self.table(html, part[0]));
     }
 
     fn table(&self, html: &mut Html, evaluation: &Evaluation) {
