@@ -1,4 +1,4 @@
-//! Certified lasso, elastic-net, group-lasso and SLOPE paths for biobank genotypes.
+//! Certified lasso, elastic-net, group-lasso, MCP and SLOPE paths for biobank genotypes.
 //!
 //! riata fits a *path*: a series of sparse models, each with a weaker penalty than the one before.
 //! The genotypes stay in their PLINK, BGEN or Parquet files, which are scanned a handful of times, so the

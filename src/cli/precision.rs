@@ -6,14 +6,16 @@ use clap::Args;
 
 use super::log;
 use super::progress::Progress;
+use crate::error::{Error, Result};
 use crate::machine::{self, format_size};
+use crate::matrix::Matrix;
 use crate::model::folder::MODEL_FILE;
 use crate::path::Lambdas;
 use crate::precision::output::{self, MATRICES_FILE, PATH_FILE, VARIANTS_FILE};
 use crate::precision::{self, GraphicalLasso};
+use crate::sources::Genotypes;
 use crate::study::options::machine::{memory, thread_count, threads};
 use crate::study::options::{GenotypeOptions, SampleOptions, VariantOptions};
-use crate::{Error, Genotypes, Matrix, Result};
 
 /// The memory for the writer's buffers and for each thread's matrix products.
 const WRITER_BYTES: usize = 16 << 20;

@@ -2,12 +2,12 @@
 
 use std::path::Path as FilePath;
 
-use crate::Path;
 use crate::evaluation::{Evaluation, Figure, Predictor};
 use crate::model::folder::{
     COEFFICIENTS_FILE, HELD_OUT_FILE, MODEL_FILE, PATH_FILE, REPORT_FILE, RUN_FILE,
 };
 use crate::model::{FailedTrait, Model, default_step};
+use crate::path::Path;
 use crate::report::words::{self, Comparison, counted, rounded};
 
 /// The result for each trait, the files in `dir`, and the next command. It ends with a newline.

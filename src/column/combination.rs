@@ -1,13 +1,16 @@
 //! Sums of columns, each times its coefficient.
 
-use super::products::Multiplier;
 use super::scaled::{Scaled, SparseColumn};
 use super::scaling::Scaling;
 use super::values::Column;
 use crate::kernel::{CallSum, Kernel};
 
-/// What single precision may get wrong in a sum of dosages, as a share of each term's coefficient.
-const SINGLE_ROUNDING: f64 = 1e-6;
+/// What single precision may get wrong in a sum of so many dosages, as a share of each one's coefficient:
+/// in the term itself, and in each addition.
+fn single_rounding(terms: usize) -> f64 {
+    const OWN_ROUNDINGS: usize = 8;
+    (OWN_ROUNDINGS + terms) as f64 * f64::from(f32::EPSILON)
+}
 
 /// A sum of scaled columns in three parts: a constant, a part that covers every sample, and the
 /// excesses of the sparse columns' carriers.
@@ -37,7 +40,9 @@ impl<'s> Combination<'s> {
             } else {
                 sum.constant += coefficient * column.scaling.scaled_mean();
                 let is_rough = matches!(column.column, Column::Dosage { .. })
-                    && SINGLE_ROUNDING * (coefficient * column.scaling.factor).abs() < error;
+                    && single_rounding(sum.singles.len() + 1)
+                        * (coefficient * column.scaling.factor).abs()
+                        < error;
                 if is_rough { &mut sum.singles } else { &mut sum.doubles }
                     .push((column, coefficient));
             }
@@ -47,24 +52,39 @@ impl<'s> Combination<'s> {
         sum
     }
 
-    /// Whether [`add_stretch`](Self::add_stretch) has anything to add.
+    /// A bound on the error of the sum for any sample, beyond the rounding of double precision.
+    pub(crate) fn error(&self) -> f64 {
+        let sizes: f64 = self
+            .singles
+            .iter()
+            .map(|(column, coefficient)| (coefficient * column.scaling.factor).abs())
+            .sum();
+        let singles = sizes * single_rounding(self.singles.len());
+        singles + self.calls.iter().map(CallSum::error).sum::<f64>()
+    }
+
+    /// Whether [`add_tile`](Self::add_tile) has anything to add.
     pub(crate) fn covers_samples(&self) -> bool {
         !(self.calls.is_empty() && self.doubles.is_empty() && self.singles.is_empty())
     }
 
+    /// The packed columns to fetch while these are added, if those of `next` follow.
+    pub(crate) fn columns_ahead(&self, next: Option<&Self>) -> Vec<&'s [u8]> {
+        let all = self.packed.iter().chain(next.iter().flat_map(|next| &next.packed));
+        all.skip(CallSum::COLUMNS).take(self.packed.len()).copied().collect()
+    }
+
     /// Adds the part that covers every sample to `out`, which is for those from `start` on. Meanwhile
-    /// the same samples of the `next` columns are fetched from memory.
-    pub(crate) fn add_stretch(
+    /// the same samples of the `upcoming` packed columns are fetched from memory.
+    pub(crate) fn add_tile(
         &self,
         kernel: Kernel,
         start: usize,
         out: &mut [f64],
-        next: Option<&Multiplier>,
+        upcoming: &[&[u8]],
     ) {
         if !self.calls.is_empty() {
-            let own = self.packed.get(CallSum::COLUMNS..).unwrap_or_default();
-            let sums: Vec<_> = self.calls.iter().collect();
-            kernel.add_calls(&sums, start, out, next.map_or(own, |next| &next.packed));
+            kernel.add_calls(&self.calls.iter().collect::<Vec<_>>(), start, out, upcoming);
         }
         for &(column, coefficient) in &self.doubles {
             match column.column {
@@ -132,7 +152,7 @@ pub(crate) fn add_scaled(column: &Column, mean: f64, beta: f64, scores: &mut [f6
         );
     }
     let sum = Combination::new([(column, beta)], 0.0);
-    sum.add_stretch(kernel, 0, scores, None);
+    sum.add_tile(kernel, 0, scores, &[]);
     sum.add_carriers(scores);
     if sum.constant != 0.0 {
         scores.iter_mut().for_each(|score| *score += sum.constant);

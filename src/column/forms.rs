@@ -1,6 +1,6 @@
 //! Putting a column in the form that is cheapest to hold and to work on.
 
-use super::values::{CALLS, Column};
+use super::values::{CALLS, Column, code_at};
 use crate::kernel::Kernel;
 
 /// Calls are listed if no more than one sample in this many differs from the commonest. Looking up a
@@ -17,7 +17,7 @@ impl<'a> Column<'a> {
     /// The same values, of `samples` rows, in their cheapest form.
     pub(crate) fn narrowed(self, kernel: Kernel, samples: usize) -> Self {
         let narrower = match &self {
-            Self::Packed(calls) => list_calls(calls, samples),
+            Self::Packed(calls) => list_calls(kernel, calls, samples),
             Self::Dense(values) => pack(values).or_else(|| list_values(values)),
             Self::Dosage { levels, per_copy } => {
                 pack_dosages(levels, *per_copy).or_else(|| list_dosages(kernel, levels, *per_copy))
@@ -26,9 +26,23 @@ impl<'a> Column<'a> {
             Self::Carriers { common, rows, values } => pack_listed(*common, rows, values, samples),
         };
         match narrower {
-            Some(Self::Packed(calls)) => list_calls(&calls, samples).unwrap_or(Self::Packed(calls)),
+            Some(Self::Packed(calls)) => {
+                list_calls(kernel, &calls, samples).unwrap_or(Self::Packed(calls))
+            }
             narrower => narrower.unwrap_or(self),
         }
+    }
+
+    /// Whether the column is listed, and has as few carriers as a rare variant.
+    pub(crate) fn is_rare(&self, samples: usize) -> bool {
+        self.listed().is_some_and(|(_, rows, _)| rows.len() <= samples / RARE_CALLS)
+    }
+
+    /// The memory that the column takes once it is narrowed, if that will list its packed calls.
+    pub(crate) fn listed_bytes(&self, kernel: Kernel, samples: usize) -> Option<usize> {
+        let Self::Packed(calls) = self else { return None };
+        rare_calls(kernel, calls, samples)
+            .map(|(_, count)| count * (size_of::<u32>() + size_of::<f64>()))
     }
 
     /// A covariate, which is sparse if it is mostly zero, as the indicator of a batch is. It is never
@@ -81,43 +95,56 @@ fn pack_listed(
     Some(Column::Packed(calls.into()))
 }
 
-/// The carriers of a rare allele, which may be either of the two.
-fn list_calls(calls: &[u8], samples: usize) -> Option<Column<'static>> {
+/// One bit for each call of a word that differs from the `usual` word's.
+#[inline(always)]
+fn differing(word: [u8; 8], usual: u64) -> u64 {
+    let bits = u64::from_le_bytes(word) ^ usual;
+    (bits | bits >> 1) & 0x5555_5555_5555_5555
+}
+
+/// The whole words of some calls, and the rest of the calls in a word that is otherwise `usual`.
+fn words(calls: &[u8], samples: usize, usual: u64) -> (&[[u8; 8]], [u8; 8]) {
+    let (whole, rest) = calls.split_at(samples / 32 * 8);
+    let (mut last, own) = ([0; 8], (1 << (2 * (samples % 32))) - 1);
+    last[..rest.len()].copy_from_slice(rest);
+    (whole.as_chunks().0, (u64::from_le_bytes(last) & own | usual & !own).to_le_bytes())
+}
+
+/// If either allele is rare, a word of calls without it, and the number of calls that differ from those.
+fn rare_calls(kernel: Kernel, calls: &[u8], samples: usize) -> Option<(u64, usize)> {
     /// The words that are sampled first. A rare variant has a carrier in under a quarter of them.
-    const PROBES: usize = 32;
-    let (words, tail) = calls.as_chunks::<8>();
-    let probes = &words[..PROBES.min(words.len())];
-    let is_usual = |word: &u64| {
-        probes.iter().filter(|probe| **probe == word.to_le_bytes()).count()
-            >= probes.len().div_ceil(2)
+    const PROBES: usize = 16;
+    let probes = &calls.as_chunks::<8>().0[..PROBES.min(samples / 32)];
+    let is_usual = |usual: &u64| {
+        3 * probes.iter().filter(|probe| **probe == usual.to_le_bytes()).count() >= probes.len()
     };
     let usual = [u64::MAX, 0].into_iter().find(is_usual)?;
-    let mut last = usual.to_le_bytes();
-    last[..tail.len()].copy_from_slice(tail);
-    let (mut rows, mut values) = (Vec::new(), Vec::new());
-    for (index, word) in words.iter().chain([&last]).enumerate() {
-        let word = u64::from_le_bytes(*word);
-        let mut differing = word ^ usual;
-        while differing != 0 {
-            let shift = differing.trailing_zeros() & !1;
-            differing &= !(3 << shift);
-            let row = 32 * index + shift as usize / 2;
-            if row < samples {
-                if rows.len() == samples / RARE_CALLS {
-                    return None;
-                }
-                rows.push(row as u32);
-                values.push(CALLS[(word >> shift & 3) as usize]);
-            }
+    let (whole, last) = words(calls, samples, usual);
+    let count = kernel.vectorize(
+        #[inline(always)]
+        || {
+            whole.iter().fold(0, |count: u64, &word| {
+                count.wrapping_add(differing(word, usual).count_ones().into())
+            })
+        },
+    );
+    let count = count as usize + differing(last, usual).count_ones() as usize;
+    (count <= samples / RARE_CALLS).then_some((usual, count))
+}
+
+fn list_calls(kernel: Kernel, calls: &[u8], samples: usize) -> Option<Column<'static>> {
+    let (usual, count) = rare_calls(kernel, calls, samples)?;
+    let (whole, last) = words(calls, samples, usual);
+    let mut rows = Vec::with_capacity(count);
+    for (first_row, &word) in (0..).step_by(32).zip(whole.iter().chain([&last])) {
+        let mut carriers = differing(word, usual);
+        while carriers != 0 {
+            rows.push(first_row + carriers.trailing_zeros() / 2);
+            carriers &= carriers - 1;
         }
     }
-    rows.shrink_to_fit();
-    values.shrink_to_fit();
-    Some(Column::Carriers {
-        common: CALLS[(usual & 3) as usize],
-        rows: rows.into(),
-        values: values.into(),
-    })
+    let values = rows.iter().map(|&row| CALLS[code_at(calls, row as usize)]).collect();
+    Some(Column::Carriers { common: CALLS[(usual & 3) as usize], rows: rows.into(), values })
 }
 
 /// The rows whose value is not `common`, if they are few.

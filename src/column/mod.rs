@@ -4,6 +4,7 @@
 //! a constant plus an excess for each carrier, and costs only its carriers.
 
 mod combination;
+mod equal_weights;
 mod forms;
 mod products;
 mod scaled;
@@ -14,7 +15,8 @@ mod training;
 mod values;
 
 pub(crate) use combination::{Combination, add_scaled};
-pub(crate) use products::{Multiplier, Rounding};
+pub(crate) use equal_weights::EqualWeights;
+pub(crate) use products::{Multiplier, PreparedVector, RoundedLayer, Rounding, round};
 pub(crate) use scaled::{Scaled, SparseColumn};
 pub use scaling::Normalization;
 pub(crate) use scaling::{Filters, Scaling, Status};

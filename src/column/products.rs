@@ -3,6 +3,8 @@
 //! For packed calls the vector is rounded to integers of 16 bits. What that leaves over is rounded
 //! again, in as many *layers* as the precision calls for.
 
+use std::sync::OnceLock;
+
 use super::scaled::{IntegerTerm, Scaled};
 use super::values::Column;
 use crate::kernel::{Calls, Kernel, LARGEST_PAIR, Limbs};
@@ -32,7 +34,6 @@ impl Rounding {
 }
 
 /// The integer terms that one layer is multiplied by, and the column that each belongs to.
-#[derive(Default)]
 struct LayerTerms<'s> {
     calls: Vec<Calls<'s>>,
     terms: Vec<(usize, f64, f64)>,
@@ -42,7 +43,7 @@ struct LayerTerms<'s> {
 #[derive(Default)]
 pub(crate) struct Multiplier<'s> {
     layers: Vec<LayerTerms<'s>>,
-    pub(super) packed: Vec<&'s [u8]>,
+    pub(crate) packed: Vec<&'s [u8]>,
     /// The columns that are multiplied in floating point, with their places.
     unpacked: Vec<(usize, Scaled<'s>)>,
     is_rough: bool,
@@ -54,6 +55,7 @@ impl<'s> Multiplier<'s> {
     pub(crate) fn new(columns: &[Scaled<'s>], rounding: Rounding) -> Self {
         let mut multiplier =
             Self { is_rough: matches!(rounding, Rounding::Rough { .. }), ..Self::default() };
+        multiplier.packed.reserve(columns.len());
         for (place, &column) in columns.iter().enumerate() {
             match column.column {
                 Column::Packed(calls) => multiplier.push_packed(place, column, calls, rounding),
@@ -95,7 +97,12 @@ impl<'s> Multiplier<'s> {
 
     fn push(&mut self, place: usize, term: IntegerTerm<'s>, layers: usize) {
         if self.layers.len() < layers {
-            self.layers.resize_with(layers, LayerTerms::default);
+            // Room for each column and its correction spares the lists from growing.
+            let room = 2 * self.packed.capacity();
+            self.layers.resize_with(layers, || LayerTerms {
+                calls: Vec::with_capacity(room),
+                terms: Vec::with_capacity(room),
+            });
         }
         for layer in &mut self.layers[..layers] {
             layer.calls.push(term.calls);
@@ -108,44 +115,54 @@ impl<'s> Multiplier<'s> {
         self.packed.is_empty() && self.unpacked.is_empty()
     }
 
-    /// Adds each column's product with `vector`, which is for the samples from `start` on, to its
-    /// place in `sums`. The vector is used up. Its first layer has the given `unit`.
-    pub(crate) fn add_products(
+    /// The layers that it needs of a vector.
+    pub(crate) fn depth(&self) -> usize {
+        self.layers.len()
+    }
+
+    /// Rounds a stretch of a vector, whose first layer has the given `unit`, and adds its products.
+    pub(crate) fn round_and_add(
         &self,
         kernel: Kernel,
         start: usize,
-        vector: &mut [f64],
-        mut unit: f64,
+        values: &mut [f64],
+        unit: f64,
         sums: &mut [f64],
     ) {
-        if unit < LEAST_UNIT {
-            return;
-        }
-        self.add_float_products(kernel, start, vector, unit, sums);
-        for layer in &self.layers {
-            let (limbs, total) = Limbs::round(kernel, vector, unit);
-            let products = kernel.call_products(&layer.calls, start, &limbs);
-            for (&(place, scale, base), [high, low, ..]) in layer.terms.iter().zip(products) {
-                sums[place] += unit * (scale * (256 * high + low) as f64 + base * total as f64);
+        self.add_float_products(
+            kernel,
+            &PreparedVector::new(start, values, unit, Vec::new()),
+            sums,
+        );
+        let layers = round(kernel, values, unit, self.depth());
+        self.add_integer_products(kernel, &PreparedVector::new(start, values, unit, layers), sums);
+    }
+
+    /// Adds each column's product with a stretch of a vector to its place in `sums`.
+    pub(crate) fn add_products(&self, kernel: Kernel, stretch: &PreparedVector, sums: &mut [f64]) {
+        self.add_float_products(kernel, stretch, sums);
+        self.add_integer_products(kernel, stretch, sums);
+    }
+
+    fn add_integer_products(&self, kernel: Kernel, stretch: &PreparedVector, sums: &mut [f64]) {
+        let mut unit = stretch.unit;
+        for (terms, layer) in self.layers.iter().zip(&stretch.layers) {
+            let products = kernel.call_products(&terms.calls, stretch.start, &layer.limbs);
+            for (&(place, scale, base), [high, low, ..]) in terms.terms.iter().zip(products) {
+                sums[place] +=
+                    unit * (scale * (256 * high + low) as f64 + base * layer.total as f64);
             }
             unit /= LAYER_RATIO;
         }
     }
 
-    fn add_float_products(
-        &self,
-        kernel: Kernel,
-        start: usize,
-        vector: &[f64],
-        unit: f64,
-        sums: &mut [f64],
-    ) {
-        let (mut total, mut singles) = (None, None::<Vec<f32>>);
-        for &(place, column) in &self.unpacked {
+    fn add_float_products(&self, kernel: Kernel, stretch: &PreparedVector, sums: &mut [f64]) {
+        let PreparedVector { start, values: vector, unit, .. } = *stretch;
+        for &(place, column) in self.unpacked.iter().filter(|_| !is_zero(unit)) {
             sums[place] += match column.column {
                 Column::Dosage { levels, per_copy } if self.is_rough => {
                     let (dosages, factor) = column.dosages(*per_copy);
-                    let singles = singles.get_or_insert_with(|| in_units(kernel, vector, unit));
+                    let singles = stretch.singles.get_or_init(|| in_units(kernel, vector, unit));
                     unit * factor
                         * f64::from(kernel.dosage_estimate(
                             &levels[start..],
@@ -164,10 +181,68 @@ impl<'s> Multiplier<'s> {
                 _ => unreachable!("only these two kinds are listed"),
             };
             if column.scaling.scaled_mean() != 0.0 {
-                sums[place] +=
-                    column.scaling.scaled_mean() * *total.get_or_insert_with(|| kernel.sum(vector));
+                sums[place] += column.scaling.scaled_mean() * stretch.total(kernel);
             }
         }
+    }
+}
+
+/// One layer of a rounded vector: its multiples of the layer's unit, and their sum.
+pub(crate) struct RoundedLayer {
+    limbs: Limbs,
+    total: i64,
+}
+
+impl RoundedLayer {
+    /// Joins the same layer of consecutive stretches.
+    pub(crate) fn join(parts: &[&Self]) -> Self {
+        let limbs: Vec<_> = parts.iter().map(|part| &part.limbs).collect();
+        Self { limbs: Limbs::join(&limbs), total: parts.iter().map(|part| part.total).sum() }
+    }
+}
+
+/// The first layers of `values`, which are left with what those leave over.
+pub(crate) fn round(
+    kernel: Kernel,
+    values: &mut [f64],
+    mut unit: f64,
+    depth: usize,
+) -> Vec<RoundedLayer> {
+    let mut layers = Vec::new();
+    for _ in 0..if is_zero(unit) { 0 } else { depth } {
+        let (limbs, total) = Limbs::round(kernel, values, unit);
+        layers.push(RoundedLayer { limbs, total });
+        unit /= LAYER_RATIO;
+    }
+    layers
+}
+
+fn is_zero(unit: f64) -> bool {
+    unit < LEAST_UNIT
+}
+
+/// The values of a vector from sample `start` on, in the forms that each kind of column is multiplied by.
+pub(crate) struct PreparedVector<'v> {
+    start: usize,
+    pub(crate) values: &'v [f64],
+    pub(crate) unit: f64,
+    layers: Vec<RoundedLayer>,
+    singles: OnceLock<Vec<f32>>,
+    total: OnceLock<f64>,
+}
+
+impl<'v> PreparedVector<'v> {
+    pub(crate) fn new(
+        start: usize,
+        values: &'v [f64],
+        unit: f64,
+        layers: Vec<RoundedLayer>,
+    ) -> Self {
+        Self { start, values, unit, layers, singles: OnceLock::new(), total: OnceLock::new() }
+    }
+
+    pub(crate) fn total(&self, kernel: Kernel) -> f64 {
+        *self.total.get_or_init(|| kernel.sum(self.values))
     }
 }
 

@@ -13,9 +13,12 @@ use crate::kernel::{Deviation, Kernel, LIMBS, Limbs, MAX_PER_COPY, lane_sums};
 pub(crate) struct ByteVectors {
     limbs: Limbs,
     totals: [f64; LIMBS],
-    /// The vectors again, for the columns that are not packed, once one of those is met.
+    /// The vectors again, for dosages and dense columns, once one of those is met.
     #[serde(skip)]
     in_order: OnceLock<Vec<Vec<i8>>>,
+    /// And a sample at a time, for sparse columns.
+    #[serde(skip)]
+    by_sample: OnceLock<Vec<[i8; LIMBS]>>,
 }
 
 impl ByteVectors {
@@ -23,12 +26,16 @@ impl ByteVectors {
         let total =
             |vector: &Vec<i8>| vector.iter().map(|&byte| i64::from(byte)).sum::<i64>() as f64;
         let totals = std::array::from_fn(|limb| vectors.get(limb).map_or(0.0, total));
-        Self { limbs: Limbs::new(vectors), totals, in_order: OnceLock::new() }
+        Self {
+            limbs: Limbs::new(vectors),
+            totals,
+            in_order: OnceLock::new(),
+            by_sample: OnceLock::new(),
+        }
     }
 
     fn in_order(&self) -> &[Vec<i8>] {
-        self.in_order
-            .get_or_init(|| (0..self.limbs.len()).map(|limb| self.limbs.in_order(limb)).collect())
+        self.in_order.get_or_init(|| self.limbs.in_order())
     }
 
     /// The product of each column with each vector, with stand-ins for missing calls and dosages.
@@ -114,8 +121,9 @@ impl ByteVectors {
 
     fn sparse_products(&self, column: Scaled) -> [f64; LIMBS] {
         let (column, mut sums) = (column.sparse().expect("the column is sparse"), [0.0; LIMBS]);
+        let by_sample = self.by_sample.get_or_init(|| self.limbs.by_sample());
         for (row, excess) in column.carriers() {
-            for (sum, byte) in sums.iter_mut().zip(self.limbs.at(row)) {
+            for (sum, byte) in sums.iter_mut().zip(by_sample[row]) {
                 *sum += excess * f64::from(byte);
             }
         }

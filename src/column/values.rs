@@ -87,8 +87,8 @@ impl Column<'_> {
         match self {
             Self::Packed(calls) => (0..samples).map(|i| CALLS[code_at(calls, i)]).collect(),
             Self::Dense(values) => values.to_vec(),
-            Self::Sparse { rows, values } => spread(0.0, rows, values, samples),
-            Self::Carriers { common, rows, values } => spread(*common, rows, values, samples),
+            Self::Sparse { rows, values } => to_dense(0.0, rows, values, samples),
+            Self::Carriers { common, rows, values } => to_dense(*common, rows, values, samples),
             Self::Dosage { levels, per_copy } => (levels.iter())
                 .map(|&level| match level {
                     Self::MISSING_LEVEL => f64::NAN,
@@ -112,8 +112,12 @@ impl Column<'_> {
         self.listed().is_some()
     }
 
-    /// Whether the values are in someone else's memory.
-    pub(crate) fn is_borrowed(&self) -> bool {
+    /// The memory that holding the column adds: none if it is borrowed from a matrix that stays `resident`.
+    pub(crate) fn added_bytes(&self, resident: bool) -> usize {
+        if resident && self.is_borrowed() { 0 } else { self.bytes() }
+    }
+
+    fn is_borrowed(&self) -> bool {
         match self {
             Self::Packed(calls) => matches!(calls, Cow::Borrowed(_)),
             Self::Dosage { levels, .. } => matches!(levels, Cow::Borrowed(_)),
@@ -159,7 +163,7 @@ impl Column<'_> {
     }
 }
 
-fn spread(common: f64, rows: &[u32], values: &[f64], samples: usize) -> Vec<f64> {
+fn to_dense(common: f64, rows: &[u32], values: &[f64], samples: usize) -> Vec<f64> {
     let mut dense = vec![common; samples];
     for (&row, &value) in rows.iter().zip(values) {
         dense[row as usize] = value;

@@ -3,7 +3,7 @@
 use super::linear::Engine;
 use super::weights::SampleWeights;
 use super::{team, tiles};
-use crate::column::{Multiplier, Rounding, Scaled, SparseColumn};
+use crate::column::{EqualWeights, Multiplier, Rounding, Scaled, SparseColumn};
 
 /// How closely the entries of a Gram matrix are computed.
 #[derive(Clone, Copy, PartialEq)]
@@ -46,6 +46,17 @@ impl SampleWeights {
         columns: WeighedColumns,
         precision: GramPrecision,
     ) -> Vec<Vec<f64>> {
+        let are_calls = rows.columns.iter().chain(columns.columns).all(EqualWeights::suits);
+        if precision == GramPrecision::StandIns
+            && are_calls
+            && !engine.is_interrupted()
+            && let Some(equal) = self.equal.get_or_init(|| EqualWeights::new(&self.values))
+        {
+            return team::map(columns.columns.chunks(EqualWeights::COLUMNS), |some| {
+                equal.cross(engine.kernel, rows.columns, some)
+            })
+            .concat();
+        }
         let multiplier = Multiplier::new(rows.columns, precision.rounding(engine.samples));
         team::map(columns.columns.iter().zip(columns.sums), |(&column, &sum)| {
             let mut products = vec![0.0; rows.columns.len()];
@@ -68,7 +79,7 @@ impl SampleWeights {
                         stand_in,
                         weighted,
                     );
-                    multiplier.add_products(
+                    multiplier.round_and_add(
                         engine.kernel,
                         tile.start,
                         weighted,

@@ -3,14 +3,17 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::{team, tiles};
-use crate::column::{Combination, Multiplier, Rounding, Scaled};
+use crate::column::{
+    Combination, Multiplier, PreparedVector, RoundedLayer, Rounding, Scaled, round,
+};
 use crate::kernel::Kernel;
 
-/// The columns of one task: enough that rounding its tile of the vector costs little beside them.
-const TASK_COLUMNS: usize = 384;
+/// One task of a product takes columns of about this many bytes, and no more than so many columns.
+const TASK_BYTES: usize = 1 << 19;
+const TASK_COLUMNS: usize = 256;
 
-/// The columns whose sums for every tile are in memory at once.
-const SLAB_COLUMNS: usize = 32 * TASK_COLUMNS;
+/// The columns whose tables one task of a sum prepares.
+const SUM_COLUMNS: usize = 384;
 
 /// In an estimate, the stand-ins for missing calls may be off by this share of a standard error.
 const STAND_IN_ERROR: f64 = 0.002;
@@ -53,98 +56,92 @@ impl<'a> Engine<'a> {
 
     /// `X'v`, with no error above `allowed` unless double precision cannot do better.
     pub(crate) fn products(&self, columns: &[Scaled], vectors: &[f64], allowed: f64) -> Products {
-        self.multiply(columns, vectors, &|unit| Rounding::Bounded {
-            units: allowed / unit,
-            samples: self.samples,
-        })
-    }
-
-    /// About `X'v`, at a third of the cost.
-    pub(crate) fn estimates(&self, columns: &[Scaled], vectors: &[f64]) -> Vec<f64> {
-        self.multiply(columns, vectors, &|_| Rounding::Rough {
-            stand_in_limit: STAND_IN_ERROR.powi(2),
-        })
-        .values
-    }
-
-    fn multiply(
-        &self,
-        columns: &[Scaled],
-        vectors: &[f64],
-        rounding: &dyn Fn(f64) -> Rounding,
-    ) -> Products {
-        let responses = vectors.len() / self.samples;
+        let (tasks, responses) = (tasks(columns), vectors.len() / self.samples);
         let mut products = Products { values: vec![0.0; columns.len() * responses], error: 0.0 };
         for (response, vector) in
             vectors.chunks(self.samples).enumerate().filter(|_| !columns.is_empty())
         {
-            let parts = tiles::map(self.samples, |tile| {
-                (self.kernel.largest(&vector[tile.clone()]), self.kernel.sum(&vector[tile]))
+            let unit = self.unit(vector);
+            let rounding = Rounding::Bounded { units: allowed / unit, samples: self.samples };
+            let multipliers = team::map(&tasks, |columns| Multiplier::new(columns, rounding));
+            let stretch = self.prepare(
+                vector,
+                unit,
+                multipliers.iter().map(Multiplier::depth).max().unwrap_or(0),
+            );
+            let parts = team::map(tasks.iter().zip(&multipliers), |(columns, multiplier)| {
+                self.multiply(columns, multiplier, &stretch)
             });
-            let (largest, totals): (Vec<_>, Vec<_>) = parts.into_iter().unzip();
-            let (unit, total) =
-                (Rounding::unit(self.kernel.largest(&largest)), totals.iter().sum());
-            let mut out = products.values[response..].iter_mut().step_by(responses);
-            for slab in columns.chunks(SLAB_COLUMNS) {
-                let some = self.multiply_slab(
-                    slab,
-                    Vector { values: vector, unit, total },
-                    rounding(unit),
-                );
-                some.values.into_iter().zip(&mut out).for_each(|(value, out)| *out = value);
-                products.error = products.error.max(some.error);
+            let out = products.values[response..].iter_mut().step_by(responses);
+            out.zip(parts.into_iter().flatten()).for_each(|(out, value)| *out = value);
+            products.error = multipliers
+                .iter()
+                .map(|multiplier| multiplier.error * unit)
+                .fold(products.error, f64::max);
+        }
+        products
+    }
+
+    /// Prepares `vectors` for rough products, at a third of the cost, with any number of columns.
+    pub(crate) fn estimator<'v>(&self, vectors: &'v [f64]) -> Estimator<'v>
+    where
+        'a: 'v,
+    {
+        let stretches =
+            vectors.chunks(self.samples).map(|vector| self.prepare(vector, self.unit(vector), 1));
+        Estimator { engine: *self, stretches: stretches.collect() }
+    }
+
+    fn unit(&self, vector: &[f64]) -> f64 {
+        Rounding::unit(
+            self.kernel
+                .largest(&tiles::map(self.samples, |tile| self.kernel.largest(&vector[tile]))),
+        )
+    }
+
+    fn prepare<'v>(&self, vector: &'v [f64], unit: f64, depth: usize) -> PreparedVector<'v> {
+        if depth == 0 {
+            return PreparedVector::new(0, vector, unit, Vec::new());
+        }
+        let tiles = tiles::map(self.samples, |tile| {
+            round(self.kernel, &mut vector[tile].to_vec(), unit, depth)
+        });
+        let join = |layer: usize| {
+            RoundedLayer::join(&tiles.iter().map(|layers| &layers[layer]).collect::<Vec<_>>())
+        };
+        PreparedVector::new(0, vector, unit, (0..tiles[0].len()).map(join).collect())
+    }
+
+    /// One task of a product, over whole columns, which is how memory is quickest to give them.
+    fn multiply(
+        &self,
+        columns: &[Scaled],
+        multiplier: &Multiplier,
+        vector: &PreparedVector,
+    ) -> Vec<f64> {
+        let mut products = vec![0.0; columns.len()];
+        if self.is_interrupted() {
+            return products;
+        }
+        multiplier.add_products(self.kernel, vector, &mut products);
+        for (column, product) in columns.iter().zip(&mut products) {
+            if let Some(sparse) = column.sparse() {
+                *product = sparse.product(vector.total(self.kernel), |row| vector.values[row]);
             }
         }
         products
     }
 
-    fn multiply_slab(&self, columns: &[Scaled], vector: Vector, rounding: Rounding) -> Products {
-        let mut values = vec![0.0; columns.len()];
-        let multipliers = team::map(
-            columns.chunks(TASK_COLUMNS).zip(values.chunks_mut(TASK_COLUMNS)),
-            |(columns, values)| {
-                for (column, value) in columns.iter().zip(values) {
-                    if let Some(sparse) = column.sparse() {
-                        *value = sparse.product(vector.total, |row| vector.values[row]);
-                    }
-                }
-                Multiplier::new(columns, rounding)
-            },
-        );
-        let chunks =
-            multipliers.iter().enumerate().filter(|(_, multiplier)| !multiplier.is_empty());
-        let tasks =
-            chunks.flat_map(|chunk| tiles::ranges(self.samples).map(move |tile| (chunk, tile)));
-        let shares = team::map(tasks, |((chunk, multiplier), tile)| {
-            let mut share = vec![0.0; TASK_COLUMNS.min(columns.len())];
-            if !self.is_interrupted() {
-                let mut stretch = vector.values[tile.clone()].to_vec();
-                multiplier.add_products(
-                    self.kernel,
-                    tile.start,
-                    &mut stretch,
-                    vector.unit,
-                    &mut share,
-                );
-            }
-            (chunk, share)
-        });
-        for (chunk, share) in shares {
-            self.kernel.axpy(1.0, &share, &mut values[chunk * TASK_COLUMNS..]);
-        }
-        let units = multipliers.iter().map(|multiplier| multiplier.error).fold(0.0, f64::max);
-        Products { values, error: units * vector.unit }
-    }
-
-    /// Adds `Xb` to `sums`. Each column's values may be off by `error`.
+    /// Adds `Xb` to `sums`. Each column's values may be off by `error`. Returns a bound on the error
+    /// of any sum, beyond the rounding of double precision.
     pub(crate) fn add(
         &self,
         columns: &[Scaled],
         coefficients: &[f64],
         error: f64,
         sums: &mut [f64],
-    ) {
-        let responses = sums.len() / self.samples;
+    ) -> f64 {
+        let (responses, mut bound) = (sums.len() / self.samples, 0.0);
         for (response, sum) in sums.chunks_mut(self.samples).enumerate() {
             let terms = columns
                 .iter()
@@ -154,18 +151,26 @@ impl<'a> Engine<'a> {
             if terms.is_empty() {
                 continue;
             }
-            let parts = team::map(terms.chunks(4 * TASK_COLUMNS), |terms| {
+            let parts = team::map(terms.chunks(SUM_COLUMNS), |terms| {
                 Combination::new(terms.iter().copied(), error)
             });
             let constant: f64 = parts.iter().map(|part| part.constant).sum();
             tiles::map_mut(sum, |tile, sum| {
-                for part in parts.iter().take_while(|_| !self.is_interrupted()) {
-                    part.add_stretch(self.kernel, tile.start, sum, None);
+                for (index, part) in parts.iter().enumerate().take_while(|_| !self.is_interrupted())
+                {
+                    part.add_tile(
+                        self.kernel,
+                        tile.start,
+                        sum,
+                        &part.columns_ahead(parts.get(index + 1)),
+                    );
                 }
                 sum.iter_mut().for_each(|sum| *sum += constant);
             });
             parts.iter().for_each(|part| part.add_carriers(sum));
+            bound = f64::max(bound, parts.iter().map(Combination::error).sum());
         }
+        bound
     }
 
     /// The sum of some vectors, each times its factor.
@@ -180,7 +185,7 @@ impl<'a> Engine<'a> {
     }
 
     /// Each run of `vectors` in single precision, as multiples of `unit`.
-    pub(crate) fn to_singles(&self, vectors: &[f64], unit: f64) -> Vec<Vec<f32>> {
+    pub(crate) fn singles(&self, vectors: &[f64], unit: f64) -> Vec<Vec<f32>> {
         let (inverse, mut runs) = (unit.recip(), Vec::new());
         for vector in vectors.chunks(self.samples) {
             let mut singles = vec![0.0; self.samples];
@@ -196,10 +201,46 @@ impl<'a> Engine<'a> {
     }
 }
 
-/// One response's vector, with the unit that it is rounded to and its sum.
-#[derive(Clone, Copy)]
-struct Vector<'v> {
-    values: &'v [f64],
-    unit: f64,
-    total: f64,
+/// Some vectors, ready for rough products.
+pub(crate) struct Estimator<'v> {
+    engine: Engine<'v>,
+    stretches: Vec<PreparedVector<'v>>,
+}
+
+impl Estimator<'_> {
+    /// About `X'v`.
+    pub(crate) fn products(&self, columns: &[Scaled]) -> Vec<f64> {
+        let parts = team::map(tasks(columns), |columns| {
+            let multiplier = Multiplier::new(
+                columns,
+                Rounding::Rough { stand_in_limit: STAND_IN_ERROR.powi(2) },
+            );
+            let runs: Vec<_> = self
+                .stretches
+                .iter()
+                .map(|vector| self.engine.multiply(columns, &multiplier, vector))
+                .collect();
+            (0..columns.len())
+                .flat_map(|column| runs.iter().map(move |run| run[column]))
+                .collect::<Vec<_>>()
+        });
+        parts.concat()
+    }
+}
+
+/// Divides columns among tasks. The first of each stand for the size of their neighbours.
+fn tasks<'c, 's>(mut columns: &'c [Scaled<'s>]) -> Vec<&'c [Scaled<'s>]> {
+    /// The first columns are often a few wide covariates, after an intercept that takes no bytes.
+    const PROBED: usize = 2;
+    let mut tasks = Vec::new();
+    while !columns.is_empty() {
+        let bytes =
+            columns.iter().take(PROBED).map(|column| column.column.bytes()).fold(1, usize::max);
+        let task;
+        (task, columns) = columns.split_at(
+            (TASK_BYTES / bytes).clamp(PROBED, TASK_COLUMNS).next_multiple_of(2).min(columns.len()),
+        );
+        tasks.push(task);
+    }
+    tasks
 }

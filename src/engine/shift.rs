@@ -102,7 +102,7 @@ impl<'s> Shift<'s> {
             let shares = tiles::map_runs(&mut self.eta, samples, |tile, runs| {
                 let mut share = vec![0.0; columns.len() * runs.len()];
                 for (response, eta) in runs.iter_mut().enumerate() {
-                    moves[response].add_stretch(kernel, tile.start, eta, Some(&multiplier));
+                    moves[response].add_tile(kernel, tile.start, eta, &multiplier.packed);
                     if multiplier.is_empty() {
                         continue;
                     }
@@ -122,7 +122,7 @@ impl<'s> Shift<'s> {
                         },
                     );
                     let unit = Rounding::unit(kernel.largest(&change));
-                    multiplier.add_products(
+                    multiplier.round_and_add(
                         kernel,
                         tile.start,
                         &mut change,
@@ -181,7 +181,7 @@ impl<'s> Shift<'s> {
         let moves = self.take_moves();
         tiles::map_runs(&mut self.eta, self.engine.samples, |tile, runs| {
             for ((eta, moves), response) in runs.iter_mut().zip(&moves).zip(&self.responses) {
-                moves.add_stretch(self.engine.kernel, tile.start, eta, None);
+                moves.add_tile(self.engine.kernel, tile.start, eta, &[]);
                 if response.constant != 0.0 {
                     eta.iter_mut().for_each(|eta| *eta += response.constant);
                 }

@@ -151,7 +151,7 @@ fn products_are_within_the_error_that_they_state() {
             assert!(products.error <= allowed);
             assert_close(&products.values, &expected, products.error);
         }
-        assert_close(&engine.estimates(&study.scaled(), &study.vector), &expected, 2e-4);
+        assert_close(&engine.estimator(&study.vector).products(&study.scaled()), &expected, 2e-4);
     });
 }
 
@@ -183,6 +183,32 @@ fn gram_matrices_have_their_precision() {
             {
                 assert_close(entries, &study.products(&study.weighted(column)), error);
             }
+        }
+    });
+}
+
+#[test]
+fn a_gram_matrix_of_calls_alone_is_close_and_symmetric() {
+    for_each_study(|engine, study| {
+        let packed: Vec<_> = (0..study.columns.len())
+            .filter(|&j| matches!(study.columns[j], Column::Packed(_)))
+            .collect();
+        let pick = |values: Vec<f64>| packed.iter().map(|&j| values[j]).collect::<Vec<_>>();
+        let columns: Vec<_> = packed.iter().map(|&j| study.scaled()[j]).collect();
+        let all = WeighedColumns { columns: &columns, sums: &pick(study.products(&study.weights)) };
+        let gram = SampleWeights::new(study.weights.clone(), engine).cross(
+            engine,
+            all,
+            all,
+            GramPrecision::StandIns,
+        );
+        for (own, &j) in packed.iter().enumerate() {
+            assert_close(&gram[own], &pick(study.products(&study.weighted(&study.naive[j]))), 2e-3);
+            assert_close(
+                &gram[own],
+                &gram.iter().map(|column| column[own]).collect::<Vec<_>>(),
+                5e-5,
+            );
         }
     });
 }

@@ -14,7 +14,7 @@ const MIN_TILE: usize = 1024;
 /// The samples whose calls fill a cache line.
 const ALIGNMENT: usize = 256;
 
-/// The samples in a tile. There is a power of two of them, so that they divide among threads.
+/// The samples in a tile. There is about a power of two of them, so that they divide among threads.
 pub(super) fn tile_len(samples: usize) -> usize {
     let tiles = samples.div_ceil(MAX_TILE).next_power_of_two().max(2);
     samples.div_ceil(tiles).max(MIN_TILE).next_multiple_of(ALIGNMENT)

@@ -1,14 +1,19 @@
 //! The sample weights of a quadratic model of the loss, and what is measured with them.
 
+use std::sync::OnceLock;
+
 use super::linear::Engine;
 use super::tiles;
-use crate::column::Scaled;
+use crate::column::{EqualWeights, Scaled};
 use crate::kernel::lane_sums;
 
 /// A weight for each sample, which all responses share.
+#[derive(Clone)]
 pub(crate) struct SampleWeights {
     pub(super) values: Vec<f64>,
     pub(crate) total: f64,
+    /// Set once a Gram matrix has asked whether they are all the same.
+    pub(super) equal: OnceLock<Option<EqualWeights>>,
 }
 
 /// How far a point is from the one that was last checked: in the linear predictor, and in the
@@ -31,7 +36,7 @@ pub(crate) struct StepEffect {
 impl SampleWeights {
     pub(crate) fn new(values: Vec<f64>, engine: Engine) -> Self {
         let total = tiles::sum(values.len(), |tile| engine.kernel.sum(&values[tile]));
-        Self { values, total }
+        Self { values, total, equal: OnceLock::new() }
     }
 
     /// The same, with each raised to at least `share` of what it would be if the total were spread
@@ -45,6 +50,18 @@ impl SampleWeights {
                 .for_each(|(value, weight)| *value = value.max(floor * weight));
         });
         Self::new(self.values, engine)
+    }
+
+    /// The root of the sum of each weight's square over its sample's `training` weight.
+    pub(crate) fn residual_norm(&self, engine: Engine, training: &[f64]) -> f64 {
+        let squares = tiles::sum(self.values.len(), |tile| {
+            let term = |value: f64, weight: f64| [value * (value / (weight + f64::MIN_POSITIVE))];
+            engine.kernel.vectorize(
+                #[inline(always)]
+                || lane_sums(&self.values[tile.clone()], &training[tile], term)[0],
+            )
+        });
+        squares.sqrt()
     }
 
     /// The weighted sum of each column.

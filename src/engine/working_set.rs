@@ -15,10 +15,9 @@ pub(crate) struct HeldGroup<'a> {
 }
 
 impl HeldGroup<'_> {
-    /// The memory that holding the group adds. Borrowed columns add none if their matrix stays `resident`.
+    /// The memory that holding the group adds, if its matrix stays `resident` or does not.
     pub(crate) fn bytes(&self, resident: bool) -> usize {
-        let own = self.columns.iter().filter(|column| !(resident && column.is_borrowed()));
-        own.map(Column::bytes).sum()
+        self.columns.iter().map(|column| column.added_bytes(resident)).sum()
     }
 }
 

@@ -3,7 +3,8 @@
 //! A sample's risk is `weight × exp(eta)`. One backward sweep over the event times sums the risk
 //! sets, and one forward sweep sums the hazard that each sample was exposed to.
 
-use super::risk_sets::{RiskSets, Span};
+use super::risk_sets::{Change, RiskSets, Span};
+use super::running_sums::{Sum, running_sums};
 use super::{Loss, Response, Ties};
 use crate::engine::tiles;
 
@@ -22,6 +23,8 @@ pub(super) struct Cox {
     weights: Vec<f64>,
     /// The events of each slot.
     events: Vec<Events>,
+    /// Who fails, leaves or enters late at each slot, sorted once.
+    changes: Vec<(u32, Change, u32)>,
     delayed_entry: bool,
     saturated: f64,
 }
@@ -70,41 +73,18 @@ impl Events {
     }
 }
 
-/// A sum in twice the precision, from which a large term can be taken out again.
-#[derive(Clone, Copy, Default)]
-struct Sum {
-    rounded: f64,
-    error: f64,
-}
-
-impl Sum {
-    // Knuth's two-sum.
-    fn add(&mut self, term: f64) {
-        let rounded = self.rounded + term;
-        let taken = rounded - self.rounded;
-        self.error += (self.rounded - (rounded - taken)) + (term - taken);
-        self.rounded = rounded;
-    }
-
-    fn merge(&mut self, other: Self) {
-        self.add(other.rounded);
-        self.error += other.error;
-    }
-
-    /// What was added after `earlier`, of terms that are not negative.
-    fn since(self, earlier: Self) -> f64 {
-        ((self.rounded - earlier.rounded) + (self.error - earlier.error)).max(0.0)
-    }
-}
-
 /// For each slot, a power of the hazard: summed so far for those who live through the slot, and
 /// at the slot alone for those who fail in it.
-struct Hazards(Vec<(Sum, f64)>);
+struct Hazards {
+    survived: Vec<Sum>,
+    failed: Vec<f64>,
+}
 
 impl Hazards {
     fn over(&self, span: Span) -> f64 {
-        let survived = self.0[span.last()].0.since(self.0[span.entry()].0);
-        survived + span.event().map_or(0.0, |slot| self.0[slot].1)
+        // The slot that opens a stratum has no hazard. Reading it spares a branch that no processor could predict.
+        let failed = self.failed[span.event().unwrap_or(0)];
+        self.survived[span.last()].since(self.survived[span.entry()]) + failed
     }
 }
 
@@ -125,18 +105,31 @@ impl Cox {
         // The best that a model can do is to give the failing samples all the risk, evenly.
         let best = |tied: Events| tied.log_risk(Risks { surviving: 0.0, failing: tied.weight });
         let saturated = sets.event_slots().flatten().map(|slot| best(events[slot])).sum();
-        Self { sets, weights, events, delayed_entry: response.entry().is_some(), saturated }
+        let (mut changes, delayed_entry) = (sets.changes(), response.entry().is_some());
+        changes.retain(|(_, change, _)| delayed_entry || *change != Change::Enters);
+        changes.shrink_to_fit();
+        Self { sets, weights, events, changes, delayed_entry, saturated }
     }
 
     /// The largest linear predictor of each stratum, which its log risks are measured from.
     fn tops(&self, eta: &[f64]) -> Vec<f64> {
-        let mut tops = vec![f64::MIN; self.sets.strata()];
-        for (span, &eta) in self.sets.spans.iter().zip(eta) {
-            if span.is_at_risk() && eta > tops[span.stratum()] {
-                tops[span.stratum()] = eta;
+        let parts = tiles::map(eta.len(), |tile| {
+            let mut tops = vec![f64::MIN; self.sets.strata()];
+            for (span, &eta) in self.sets.spans[tile.clone()].iter().zip(&eta[tile]) {
+                if tops.get(span.stratum()).is_some_and(|&top| eta > top) && span.is_at_risk() {
+                    tops[span.stratum()] = eta;
+                }
             }
-        }
-        tops
+            tops
+        });
+        (0..self.sets.strata())
+            .map(|stratum| parts.iter().map(|tops| tops[stratum]).fold(f64::MIN, f64::max))
+            .collect()
+    }
+
+    /// Whether a slot opens a stratum, or lies past the last.
+    fn is_boundary(&self, slot: usize) -> bool {
+        self.events.get(slot).is_none_or(|tied| tied.steps == 0.0)
     }
 
     /// Writes each sample's risk, and returns the sums for each slot.
@@ -144,40 +137,50 @@ impl Cox {
         self.update(risks, |i, span, _| {
             self.weights[i] * (eta[i] - tops[span.stratum()]).max(LEAST_LOG_RISK).exp()
         });
-        let mut sums = vec![Risks::default(); self.sets.slots()];
-        let mut changes = vec![Sum::default(); self.sets.slots()];
-        for (span, &risk) in self.sets.spans.iter().zip(&*risks) {
-            if let Some(slot) = span.event() {
-                sums[slot].failing += risk;
+        // For each slot, the risk that fails in it, and what the surviving risk gains there on the way back.
+        let slots = self.sets.slots();
+        let mut totals = vec![[Sum::default(); 2]; slots];
+        tiles::map_mut(&mut totals, |tile, totals| {
+            let place =
+                |slot: usize| self.changes.partition_point(|change| (change.0 as usize) < slot);
+            for &(slot, ref change, sample) in &self.changes[place(tile.start)..place(tile.end)] {
+                let risk = if *change == Change::Enters {
+                    -risks[sample as usize]
+                } else {
+                    risks[sample as usize]
+                };
+                totals[slot as usize - tile.start][usize::from(*change != Change::Fails)].add(risk);
             }
-            if span.survives_any() {
-                changes[span.last()].add(risk);
-                if self.delayed_entry {
-                    changes[span.entry()].add(-risk);
-                }
+        });
+        let surviving = running_sums(
+            slots,
+            |back| totals[slots - 1 - back][1],
+            |back| self.is_boundary(slots - back),
+        );
+        let mut sums = vec![Risks::default(); slots];
+        tiles::map_mut(&mut sums, |tile, sums| {
+            for (slot, sum) in tile.zip(sums) {
+                let [surviving, failing] = [surviving[slots - 1 - slot], totals[slot][0]]
+                    .map(|sum| sum.since(Sum::default()));
+                *sum = Risks { surviving, failing };
             }
-        }
-        for stratum in self.sets.event_slots() {
-            let mut surviving = Sum::default();
-            for slot in stratum.rev() {
-                surviving.merge(changes[slot]);
-                sums[slot].surviving = surviving.since(Sum::default());
-            }
-        }
+        });
         sums
     }
 
-    fn hazards(&self, sums: &[Risks], power: impl Fn(f64) -> f64) -> Hazards {
-        let mut hazards = vec![(Sum::default(), 0.0); sums.len()];
-        for stratum in self.sets.event_slots() {
-            let mut cumulative = Sum::default();
-            for slot in stratum {
-                let (tied, risks) = (self.events[slot], sums[slot]);
-                cumulative.add(tied.sum(risks, |_, risk| power(1.0 / risk)));
-                hazards[slot] = (cumulative, tied.sum(risks, |share, risk| power(share / risk)));
-            }
-        }
-        Hazards(hazards)
+    fn hazards(&self, sums: &[Risks], power: impl Fn(f64) -> f64 + Sync) -> Hazards {
+        let over_events = |slot: usize, term: &dyn Fn(f64, f64) -> f64| match self.events[slot] {
+            Events { steps: 0.0, .. } => 0.0,
+            tied => tied.sum(sums[slot], term),
+        };
+        let term = |slot: usize| Sum::from(over_events(slot, &|_, risk| power(1.0 / risk)));
+        let mut failed = vec![0.0; sums.len()];
+        tiles::map_mut(&mut failed, |tile, failed| {
+            tile.zip(failed).for_each(|(slot, failed)| {
+                *failed = over_events(slot, &|share, risk| power(share / risk))
+            });
+        });
+        Hazards { survived: running_sums(sums.len(), term, |slot| self.is_boundary(slot)), failed }
     }
 
     /// Replaces the value of each sample at risk by `new(sample, span, value)`, and zeroes the rest.
@@ -197,25 +200,36 @@ impl Loss for Cox {
             if self.delayed_entry { LEAST_EVENT_LOG_RISK_WITH_ENTRY } else { LEAST_EVENT_LOG_RISK };
         let tops = self.tops(eta);
         let sums = self.risks(eta, &tops, &mut vec![0.0; eta.len()]);
-        let mut value = Sum::default();
-        for (i, span) in self.sets.spans.iter().enumerate().filter(|(_, s)| s.event().is_some()) {
-            let log_risk = eta[i] - tops[span.stratum()];
-            if log_risk < least {
-                return f64::INFINITY;
+        let of_samples = tiles::map(eta.len(), |tile| {
+            let mut value = Sum::default();
+            for i in tile.filter(|&i| self.sets.spans[i].event().is_some()) {
+                let log_risk = eta[i] - tops[self.sets.spans[i].stratum()];
+                if log_risk < least {
+                    return None;
+                }
+                value.add(-self.weights[i] * log_risk);
             }
-            value.add(-self.weights[i] * log_risk);
+            Some(value)
+        });
+        let of_slots = tiles::map(sums.len(), |tile| {
+            let mut value = Sum::default();
+            tile.filter(|&slot| !self.is_boundary(slot))
+                .for_each(|slot| value.add(self.events[slot].log_risk(sums[slot])));
+            Some(value)
+        });
+        let mut value = Sum::default();
+        for part in of_samples.into_iter().chain(of_slots) {
+            let Some(part) = part else { return f64::INFINITY };
+            value.merge(part);
         }
-        for slot in self.sets.event_slots().flatten() {
-            value.add(self.events[slot].log_risk(sums[slot]));
-        }
-        value.since(Sum { rounded: self.saturated, error: 0.0 })
+        value.since(Sum::from(self.saturated))
     }
 
     fn residual(&self, eta: &[f64], residual: &mut [f64]) {
         let sums = self.risks(eta, &self.tops(eta), residual);
         let hazards = self.hazards(&sums, |hazard| hazard);
         self.update(residual, |i, span, risk| {
-            span.event().map_or(0.0, |_| self.weights[i]) - risk * hazards.over(span)
+            f64::from(span.event().is_some()) * self.weights[i] - risk * hazards.over(span)
         });
     }
 

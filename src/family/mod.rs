@@ -8,6 +8,7 @@ mod multinomial;
 pub(crate) mod ranking;
 mod response;
 pub(crate) mod risk_sets;
+mod running_sums;
 #[cfg(test)]
 mod tests;
 mod validate;

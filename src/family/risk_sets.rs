@@ -48,7 +48,7 @@ impl Span {
 
     /// Whether the sample is in any risk set.
     pub(crate) fn is_at_risk(self) -> bool {
-        self.event || self.survives_any()
+        self.event | self.survives_any()
     }
 }
 

@@ -12,6 +12,9 @@ const RUN: usize = 3;
 /// The runs that a field of eight bits holds the sum of: each adds up to twelve.
 const STRETCH: usize = 21;
 
+/// The bytes ahead that are fetched from memory.
+const AHEAD: usize = 1024;
+
 /// A set of samples, as the low bit of each one's two in a packed column.
 #[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub(crate) struct SampleMask {
@@ -60,7 +63,7 @@ fn count_bits(packed: &[u8], mask: &[[[u64; WORDS]; RUN]]) -> [u64; 3] {
         let runs = &runs[stretch * STRETCH..];
         let mut bytes = [[0; WORDS]; 3];
         for (run, mask) in runs.iter().zip(masks) {
-            (0..RUN).for_each(|line| prefetch(run, 1024 + 64 * line));
+            (0..RUN).for_each(|line| prefetch(run, AHEAD + 8 * WORDS * line));
             add_run(run, mask, &mut bytes);
         }
         if let Some(mask) = masks.get(runs.len()) {

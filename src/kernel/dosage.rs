@@ -3,6 +3,7 @@
 use super::dispatch::Kernel;
 use super::limbs::LIMBS;
 use super::products::short_dot;
+use super::simd::{LINE, prefetch};
 
 /// The level of a missing dosage.
 pub(crate) const MISSING_LEVEL: u16 = u16::MAX;
@@ -84,6 +85,8 @@ impl Kernel {
     /// About the product of `vector` with the levels less their `mean`, which a missing one takes.
     pub(crate) fn dosage_estimate(self, levels: &[u16], mean: f32, vector: &[f32]) -> f32 {
         const LANES: usize = 64;
+        /// The bytes ahead that are fetched, since the processor itself stops at the end of a page.
+        const AHEAD: usize = 2048;
         let (levels, vector) =
             (levels[..vector.len()].as_chunks::<LANES>(), vector.as_chunks::<LANES>());
         let mut lanes = [0.0; LANES];
@@ -91,6 +94,9 @@ impl Kernel {
             #[inline(always)]
             || {
                 for (levels, vector) in levels.0.iter().zip(vector.0) {
+                    [AHEAD, AHEAD + LINE]
+                        .into_iter()
+                        .for_each(|ahead| prefetch(bytemuck::cast_slice(levels), ahead));
                     for lane in 0..LANES {
                         lanes[lane] += deviation(levels[lane], mean) * vector[lane];
                     }

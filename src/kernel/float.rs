@@ -86,6 +86,21 @@ impl Kernel {
         )
     }
 
+    /// About the inner product, summed in single precision.
+    pub(crate) fn rough_dot(self, a: &[f32], b: &[f32]) -> f64 {
+        const WIDE: usize = 4 * LANES;
+        let (a, b, mut lanes) = (a.as_chunks::<WIDE>(), b.as_chunks::<WIDE>(), [0.0f32; WIDE]);
+        self.vectorize(
+            #[inline(always)]
+            || {
+                for (a, b) in a.0.iter().zip(b.0) {
+                    (0..WIDE).for_each(|lane| lanes[lane] += a[lane] * b[lane]);
+                }
+            },
+        );
+        lanes.into_iter().chain(a.1.iter().zip(b.1).map(|(a, b)| a * b)).map(f64::from).sum()
+    }
+
     pub(crate) fn sum(self, values: &[f64]) -> f64 {
         self.vectorize(
             #[inline(always)]

@@ -79,32 +79,61 @@ impl Limbs {
         (Self { count: 2, planes }, total)
     }
 
-    /// The vectors that there are: two or four.
-    pub(crate) fn len(&self) -> usize {
-        self.count
-    }
-
-    /// Each limb's value for one sample, and zeros for the limbs that there are not.
-    #[inline(always)]
-    pub(crate) fn at(&self, sample: usize) -> [i8; LIMBS] {
-        let mut values = [0; LIMBS];
-        let line = &self.planes[sample / LINE_SAMPLES * self.count..][..self.count];
-        for (value, planes) in values.iter_mut().zip(line) {
-            *value = planes[sample % 4].bytes()[sample % LINE_SAMPLES / 4] as i8;
+    /// Joins the limbs of consecutive stretches of samples, each of which but the last is whole cache lines.
+    pub(crate) fn join(parts: &[&Self]) -> Self {
+        Self {
+            count: parts[0].count,
+            planes: parts.iter().map(|part| part.planes.as_slice()).collect::<Vec<_>>().concat(),
         }
-        values
     }
 
-    /// One limb in the order of the samples, with zeros up to the end of the last cache line.
-    pub(crate) fn in_order(&self, limb: usize) -> Vec<i8> {
-        let mut values = vec![0; self.planes.len() / self.count * LINE_SAMPLES];
-        let lines = self.planes.chunks(self.count);
-        for (run, line) in values.as_chunks_mut::<LINE_SAMPLES>().0.iter_mut().zip(lines) {
-            for (sample, value) in run.iter_mut().enumerate() {
-                *value = line[limb][sample % 4].bytes()[sample / 4] as i8;
+    /// Up to [`LIMBS`] packed columns, each with a signed byte for each two-bit code, from sample `start`
+    /// on. They are zero where the first limb of `mask` is zero; elsewhere that must be -1.
+    pub(crate) fn of_calls(
+        kernel: Kernel,
+        columns: &[(&[u8], [i8; 4])],
+        start: usize,
+        mask: &Self,
+    ) -> Self {
+        let mut planes = vec![[Plane::default(); 4]; mask.planes.len() / mask.count * LIMBS];
+        kernel.vectorize(
+            #[inline(always)]
+            || {
+                for (limb, &(bytes, values)) in columns.iter().enumerate() {
+                    let lines = planes.chunks_mut(LIMBS).zip(mask.planes.chunks(mask.count));
+                    for ((line, mask), bytes) in lines.zip(bytes[start / 4..].chunks(LINE)) {
+                        let bytes = bytes.as_array().copied().unwrap_or_else(|| padded(bytes));
+                        line[limb] = decode(&bytes, values.map(|value| value as u8), &mask[0]);
+                    }
+                }
+            },
+        );
+        Self { count: LIMBS, planes }
+    }
+
+    /// Each sample's value in each limb, up to the end of the last cache line. What there is not is zero.
+    pub(crate) fn by_sample(&self) -> Vec<[i8; LIMBS]> {
+        let mut samples = vec![[0; LIMBS]; self.planes.len() / self.count * LINE_SAMPLES];
+        let lines = samples
+            .as_chunks_mut::<LINE_SAMPLES>()
+            .0
+            .iter_mut()
+            .zip(self.planes.chunks(self.count));
+        for (samples, line) in lines {
+            for (limb, planes) in line.iter().enumerate().take(LIMBS) {
+                for (k, plane) in planes.iter().enumerate() {
+                    (0..LINE)
+                        .for_each(|byte| samples[4 * byte + k][limb] = plane.bytes()[byte] as i8);
+                }
             }
         }
-        values
+        samples
+    }
+
+    /// The same, a limb at a time.
+    pub(crate) fn in_order(&self) -> Vec<Vec<i8>> {
+        let samples = self.by_sample();
+        (0..self.count).map(|limb| samples.iter().map(|values| values[limb]).collect()).collect()
     }
 }
 
@@ -126,6 +155,26 @@ impl Kernel {
         );
         bytes
     }
+}
+
+#[inline(always)]
+fn decode(
+    bytes: &[u8; LINE],
+    [neither, low, high, both]: [u8; 4],
+    mask: &[Plane; 4],
+) -> [Plane; 4] {
+    let (by_low, by_high, by_both) = (neither ^ low, neither ^ high, neither ^ low ^ high ^ both);
+    let mut planes = [[0; LINE]; 4];
+    for (k, plane) in planes.iter_mut().enumerate() {
+        for ((value, &byte), &mask) in plane.iter_mut().zip(bytes).zip(mask[k].bytes()) {
+            // Masks in place of a lookup let the compiler take a vector of calls at a time.
+            let has = |bit: usize| u8::from(byte & 1 << bit != 0).wrapping_neg();
+            let (low, high) = (has(2 * k), has(2 * k + 1));
+            *value = mask & (neither ^ (low & by_low) ^ (high & (by_high ^ (low & by_both))));
+        }
+    }
+    let [a, b, c, d] = bytemuck::cast(planes);
+    [Plane(a), Plane(b), Plane(c), Plane(d)]
 }
 
 #[inline(always)]

@@ -72,6 +72,11 @@ impl<'a> CallSum<'a> {
         }
         Self { columns, values, unit, floor, tables }
     }
+
+    /// A bound on what rounding the values does to the sum.
+    pub(crate) fn error(&self) -> f64 {
+        self.columns.len() as f64 * self.unit / 2.0
+    }
 }
 
 impl Kernel {
@@ -101,16 +106,20 @@ type LaneSums = [[f64; LINE / 2]; 8];
 
 #[cfg(target_arch = "x86_64")]
 #[inline(always)]
-fn add<S: Simd>(simd: S, sums: &[&CallSum], start: usize, out: &mut [f64], mut upcoming: &[&[u8]]) {
+fn add<S: Simd>(simd: S, sums: &[&CallSum], start: usize, out: &mut [f64], upcoming: &[&[u8]]) {
     let floor: f64 = sums.iter().map(|sum| sum.floor).sum();
     let (first, len) = (start / 4, out.len().div_ceil(4));
     let mut totals = vec![[[floor; LINE / 2]; 8]; len.div_ceil(LINE)];
+    // Memory is quickest to give one column after another, four lines for each four that are added.
+    let mut runs = upcoming.iter().flat_map(|bytes| bytes[first..first + len].chunks(4 * LINE));
     for sum in sums {
         assert!(sum.columns.iter().all(|bytes| bytes.len() >= first + len));
-        let mut fetched = sum.columns.clone();
-        let some = upcoming.split_off(..fetched.len().min(upcoming.len())).unwrap_or_default();
-        fetched[..some.len()].copy_from_slice(some);
+        let mut fetched = [sum.columns[0]; CallSum::COLUMNS / 4];
         for (line, totals) in totals[..len / LINE].iter_mut().enumerate() {
+            fetched[..sum.columns.len() / 4]
+                .iter_mut()
+                .zip(&mut runs)
+                .for_each(|(slot, run)| *slot = run);
             // SAFETY: each column has `first + len` bytes, as asserted.
             unsafe { add_line(simd, sum, &sum.columns, &fetched, first + line * LINE, totals) };
         }
@@ -120,7 +129,7 @@ fn add<S: Simd>(simd: S, sums: &[&CallSum], start: usize, out: &mut [f64], mut u
                 sum.columns.iter().map(|bytes| last_line(&bytes[rest.clone()])).collect();
             let columns: Vec<_> = lines.iter().map(|line| line.as_slice()).collect();
             // SAFETY: each column has been filled up to a line.
-            unsafe { add_line(simd, sum, &columns, &columns, 0, totals) };
+            unsafe { add_line(simd, sum, &columns, &fetched, 0, totals) };
         }
     }
     for (out, totals) in out.chunks_mut(LINE_SAMPLES).zip(&totals) {
@@ -128,7 +137,7 @@ fn add<S: Simd>(simd: S, sums: &[&CallSum], start: usize, out: &mut [f64], mut u
     }
 }
 
-/// Adds the cache line at `offset` of the `columns` of `sum`, and fetches that of `fetched`.
+/// Adds the cache line at `offset` of the `columns` of `sum`, and fetches four lines of each of `fetched`.
 ///
 /// Pairs of bytes are added as lanes of 16 bits, and so are their upper bytes alone, which then come
 /// off again to leave the lower ones.
@@ -145,7 +154,7 @@ unsafe fn add_line<S: Simd>(
     offset: usize,
     totals: &mut LaneSums,
 ) {
-    let (quads, fetched) = (columns.as_chunks::<4>().0, fetched.as_chunks::<4>().0);
+    let quads = columns.as_chunks::<4>().0;
     let mut unit = sum.unit;
     for tables in sum.tables.chunks(quads.len()) {
         let mut digits = [[[0; LINE]; 8]; 2];
@@ -154,7 +163,7 @@ unsafe fn add_line<S: Simd>(
             for ((quad, tables), fetched) in quads.iter().zip(tables).zip(fetched) {
                 let mut calls = [simd.splat(0); 4];
                 for k in 0..4 {
-                    prefetch(fetched[k], offset);
+                    prefetch(fetched, k * LINE);
                     // SAFETY: the caller has seen that a whole line follows `offset`.
                     calls[k] = simd.load(unsafe { &*quad[k].as_ptr().add(offset).cast() }, part);
                 }

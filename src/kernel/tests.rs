@@ -49,8 +49,7 @@ fn products_of_calls_are_exact() {
             );
         }
         for (limb, vector) in vectors.iter().enumerate() {
-            assert_eq!(limbs.in_order(limb)[..samples], *vector);
-            assert!((0..samples).all(|i| limbs.at(i)[limb] == vector[i]));
+            assert_eq!(limbs.in_order()[limb][..samples], *vector);
         }
     }
 }
@@ -64,7 +63,8 @@ fn rounding_to_limbs_loses_nothing() {
         for kernel in Kernel::available() {
             let (mut rest, unit) = (values.clone(), 1.0 / LARGEST_PAIR);
             let (limbs, total) = Limbs::round(kernel, &mut rest, unit);
-            let multiple = |i: usize| 256 * i64::from(limbs.at(i)[0]) + i64::from(limbs.at(i)[1]);
+            let bytes = limbs.by_sample();
+            let multiple = |i: usize| 256 * i64::from(bytes[i][0]) + i64::from(bytes[i][1]);
             assert_eq!(total, (0..samples).map(multiple).sum::<i64>());
             for i in 0..samples {
                 assert!(rest[i].abs() <= 0.5001 * unit);

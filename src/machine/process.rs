@@ -2,7 +2,7 @@
 
 use rayon::ThreadPoolBuilder;
 
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 fn no_threads(threads: usize, error: &rayon::ThreadPoolBuildError) -> Error {
     Error::Usage(format!("{threads} threads could not start ({error}); lower --threads"))

@@ -1,6 +1,6 @@
 //! Sizes in bytes, as people write them. Every unit is a power of 1024.
 
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 const UNITS: [&str; 6] = ["B", "KiB", "MiB", "GiB", "TiB", "PiB"];
 

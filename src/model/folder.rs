@@ -11,9 +11,10 @@ use super::manifest::{FORMAT_VERSION, Manifest, TraitRecord, Versioned};
 use super::variants::Variants;
 use super::{Model, RunRecord, coefficients, path_table, validate};
 use crate::cohort::chromosomes::may_be_human;
+use crate::error::{Error, Result};
 use crate::formats::atomic;
 use crate::formats::summing::Summing;
-use crate::{Error, Path, Result};
+use crate::path::Path;
 
 /// Written last, so that it marks a finished result.
 pub(crate) const MODEL_FILE: &str = "model.json";

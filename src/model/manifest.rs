@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use super::checksum::Checksum;
 use super::{Model, Provenance};
-use crate::path::Setting;
-use crate::{Accuracy, ColumnCounts, Effort, Family, Path, Selection, Step, StopReason};
+use crate::family::{Accuracy, Family};
+use crate::path::{ColumnCounts, Effort, Path, Selection, Setting, Step, StopReason};
 
 /// Raised whenever an older riata would misread a folder.
 pub(super) const FORMAT_VERSION: u64 = 1;

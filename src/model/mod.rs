@@ -31,8 +31,12 @@ pub(crate) use scores::on_trait_scale;
 
 use self::folder::{MODEL_FILE, Unfinished};
 use self::variants::Variants;
+use crate::error::{Error, Result};
+use crate::family::Family;
 use crate::formats::ids::Variant;
-use crate::{Effect, Error, Family, Genotypes, Matrix, Path, Result, Step};
+use crate::matrix::Matrix;
+use crate::path::{Effect, Path, Step};
+use crate::sources::Genotypes;
 
 /// Fitted paths with the identity of their variants: all that is needed to score other people.
 ///

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use super::tsv;
-use crate::{Path, Step};
+use crate::path::{Path, Step};
 
 type Cell = fn(&Step) -> Option<f64>;
 

@@ -7,7 +7,7 @@ use serde::de::{MapAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::manifest::FORMAT_VERSION;
-use crate::{Effort, Path};
+use crate::path::{Effort, Path};
 
 /// The resources that one run of `riata fit` took.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

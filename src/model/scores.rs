@@ -1,7 +1,9 @@
 //! A cohort's scores for one trait, and the predictions that follow from them.
 
 use super::Coverage;
-use crate::{Covariates, Error, Family, Path, Result, Step};
+use crate::error::{Error, Result};
+use crate::family::Family;
+use crate::path::{Covariates, Path, Step};
 
 /// The polygenic scores of a cohort for one trait.
 #[derive(Clone, Debug, PartialEq)]

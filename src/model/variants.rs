@@ -5,8 +5,11 @@ use std::collections::{BTreeSet, HashMap};
 use rayon::prelude::*;
 
 use crate::cohort::chromosomes::may_be_human;
+use crate::error::{Error, Result};
 use crate::formats::ids::{Variant, is_id};
-use crate::{Error, Genotypes, Matrix, Path, Result};
+use crate::matrix::Matrix;
+use crate::path::Path;
+use crate::sources::Genotypes;
 
 /// A [`Variant`] that owns its text.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -7,7 +7,7 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use super::context::Context;
-use super::record::{End, Record, Task};
+use super::record::{End, PathTask, Record};
 use super::result::Step;
 use super::sampling::Sampling;
 use super::stored::{self, Header};
@@ -138,7 +138,7 @@ fn is_sound(record: &Record) -> bool {
     // The last certified step is not kept if it has too many variants.
     let reported = done.iter().filter(|point| point.is_reported).map(|point| point.lambda);
     let steps_are_certified = reported.take(steps.len()).eq(steps.iter().map(|step| step.lambda));
-    let has_ended = matches!(end, Some(End::Stopped(_) | End::Failed(_) | End::Outdone));
+    let has_ended = matches!(end, Some(End::Stopped(_) | End::Failed(_) | End::GivenUp));
     let can_go_on = || {
         grid.iter().all(|point| point.lambda > 0.0 && point.lambda.is_finite())
             && grid.is_sorted_by(|a, b| a.lambda >= b.lambda)
@@ -174,7 +174,7 @@ fn belong_to(records: &[Record], context: &Context) -> bool {
         Some(lambda) => {
             lambda > 0.0
                 && lambda.is_normal()
-                && own.iter().chain(&tuned).any(|&other| other == Task { refit: None, ..*task })
+                && own.iter().chain(&tuned).any(|&other| other == PathTask { refit: None, ..*task })
         }
         None => tuned.contains(task),
     };

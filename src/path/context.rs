@@ -5,7 +5,7 @@ use std::sync::atomic::AtomicBool;
 
 use super::options::Options;
 use super::plan::Plan;
-use super::samples::Samples;
+use super::samples::UsedSamples;
 use crate::column::Column;
 use crate::engine::Engine;
 use crate::error::{Error, Result};
@@ -21,7 +21,7 @@ pub(super) struct Context<'a> {
     pub(super) groups: Groups,
     pub(super) plan: Plan,
     pub(super) engine: Engine<'a>,
-    pub(super) samples: Samples,
+    pub(super) samples: UsedSamples,
     /// For those samples: each response, or why it cannot be fitted, and the covariates.
     pub(super) sample_responses: Vec<Result<Cow<'a, Response>, String>>,
     pub(super) covariates: Vec<Column<'a>>,
@@ -40,7 +40,7 @@ impl<'a> Context<'a> {
         options.check_rows(matrix.rows())?;
         responses.iter().try_for_each(|response| options.check_family(response.family))?;
         let (groups, samples) =
-            (options.groups_of(matrix)?, Samples::new(matrix.rows(), responses, options));
+            (options.groups_of(matrix)?, UsedSamples::new(matrix.rows(), responses, options));
         let own = |response: &'a Response| match response.check(matrix.rows()) {
             Ok(()) => Ok(samples.response(response)),
             Err(Error::Data(cause)) => Err(cause),

@@ -12,7 +12,7 @@ use crate::scan::{Network, Traffic};
 /// Hears of each step as it is solved: its trait, its number, the number of steps, and the step.
 pub(crate) type Observer<'s> = &'s (dyn Fn(&str, usize, usize, &Step) + Sync);
 
-/// How a run meets the world outside it. None of this changes the result.
+/// How a run meets the world outside it.
 #[derive(Default)]
 pub(crate) struct Control<'s> {
     /// What the process holds already, if the budget is for all of it.

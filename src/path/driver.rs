@@ -1,5 +1,6 @@
 //! The one loop behind every fit: scan, certify, choose the working set, solve more steps.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -10,16 +11,16 @@ use super::control::{Control, Outcome, Work};
 use super::options::Options;
 use super::path_fit::PathFit;
 use super::plan::suggestion;
-use super::ranking::Ranking;
 use super::record::{End, Record};
 use super::tasks;
 use super::working_set_choice::{Choice, Chooser};
+use crate::column::TrainingSet;
 use crate::engine::{WorkingSet, team};
 use crate::error::{Error, Result};
 use crate::family::Response;
 use crate::machine;
 use crate::matrix::Matrix;
-use crate::scan::{Coordinator, LocalScanner, ScanRequest, Scanner};
+use crate::scan::{Coordinator, Findings, LocalScanner, Query, ScanRequest, Scanner};
 
 /// Several paths run side by side only while what they must hold takes no more than this share of the
 /// memory. The rest decides how far a batch gets, so taking turns can cost fewer passes.
@@ -51,6 +52,7 @@ pub(crate) fn run(
     })
 }
 
+/// Runs every path of a fit on one working set.
 struct Driver<'a> {
     context: &'a Context<'a>,
     control: &'a Control<'a>,
@@ -192,7 +194,10 @@ impl Driver<'_> {
         let choice = loop {
             match (self.first_working_set(&wave), &wave[..]) {
                 (Ok(choice), _) => break choice,
-                (Err(needed), &[index]) => return Ok(self.out_of_memory(index, needed)),
+                (Err(needed), &[index]) => {
+                    self.out_of_memory(index, needed);
+                    return Ok(());
+                }
                 (Err(_), _) => _ = wave.pop(),
             }
         };
@@ -200,15 +205,9 @@ impl Driver<'_> {
         let mut training_sets = Vec::new();
         solving(plan.wave_fits(wave.len()), &mut self.work, || {
             for index in wave {
-                let rival = tasks::rival(&self.records, index, self.context.options);
                 let record = &mut self.records[index];
-                let path = PathFit::start(
-                    self.context,
-                    (index, record),
-                    rival,
-                    &self.held,
-                    &mut training_sets,
-                );
+                let path =
+                    PathFit::start(self.context, index, record, &self.held, &mut training_sets);
                 absorb(record, path.map(|path| self.running.push(path)))?;
             }
             Ok(())
@@ -227,13 +226,15 @@ impl Driver<'_> {
         nonzero.clone().for_each(|&group| chooser.require(group));
         let (needed, available) =
             (chooser.bytes + nonzero.count() * plan.active_bytes, self.available(fits));
-        if needed > if wave.len() > 1 { available / 2 } else { available } {
+        if needed
+            > if wave.len() > 1 { (SHARED_NEEDS * available as f64) as usize } else { available }
+        {
             return Err(needed);
         }
         // A refit starts on what its path has left held, and so needs no scan to rank the groups.
         let refits = wave.iter().any(|&index| self.records[index].is_warm_refit());
-        let kept = Ranking::of_held(&self.held, plan.reading.resident, &Default::default());
-        Ok(chooser.fill(&[&kept][..usize::from(refits)], available - needed))
+        let spare = available - needed;
+        Ok(if refits { chooser.fill_for_refit(spare) } else { chooser.fill(&[], spare) })
     }
 
     /// One pass over the matrix, which certifies the new steps of every path.
@@ -243,22 +244,7 @@ impl Driver<'_> {
         let queries: Vec<_> =
             self.running.par_iter_mut().flat_map_iter(|path| path.queries(shortlist)).collect();
         self.context.check_interrupt()?;
-        // Fits with the same training set share the scaling of each column.
-        let (mut requests, mut owners) = (Vec::<ScanRequest>::new(), Vec::new());
-        for (training, query) in queries {
-            let same =
-                requests.iter().position(|request| Arc::ptr_eq(&request.training, &training));
-            let request = same.unwrap_or(requests.len());
-            requests.extend(same.is_none().then(|| ScanRequest { training, queries: Vec::new() }));
-            requests[request].queries.push(query);
-            owners.push((request, owners.len()));
-        }
-        owners.sort_unstable();
-        let mut findings: Vec<_> =
-            owners.into_iter().zip(self.scanner.scan(&requests, &self.held)?).collect();
-        findings.sort_unstable_by_key(|&((_, fit), _)| fit);
-        self.context.matrix.check_unchanged()?;
-        let mut findings = findings.into_iter().map(|(_, findings)| findings);
+        let mut findings = self.answer(queries)?.into_iter();
         for path in self.running.iter_mut().filter(|path| path.awaits_scan()) {
             let record = &mut self.records[path.index];
             let outcome = path.certify(record, findings.by_ref().take(path.fits()).collect());
@@ -275,6 +261,29 @@ impl Driver<'_> {
         } else {
             Ok(())
         }
+    }
+
+    /// Scans the matrix for the findings of each query, in order.
+    fn answer(&mut self, queries: Vec<(Arc<TrainingSet>, Query)>) -> Result<Vec<Findings>> {
+        // Fits with the same training set make one request, and share the scaling of each column.
+        let (mut requests, mut request_of_query) = (Vec::<ScanRequest>::new(), Vec::new());
+        for (training, query) in queries {
+            let same =
+                requests.iter().position(|request| Arc::ptr_eq(&request.training, &training));
+            let request = same.unwrap_or(requests.len());
+            requests.extend(same.is_none().then(|| ScanRequest { training, queries: Vec::new() }));
+            requests[request].queries.push(query);
+            request_of_query.push(request);
+        }
+        let mut findings = self.scanner.scan(&requests, &self.held)?.into_iter();
+        self.context.matrix.check_unchanged()?;
+        let answers =
+            |request: &ScanRequest| findings.by_ref().take(request.queries.len()).collect();
+        let mut by_request: Vec<VecDeque<Findings>> = requests.iter().map(answers).collect();
+        Ok(request_of_query
+            .into_iter()
+            .filter_map(|request| by_request[request].pop_front())
+            .collect())
     }
 
     fn log_pass(&self, time: Duration) {
@@ -308,6 +317,8 @@ impl Driver<'_> {
             let mut last = self.running.pop().expect("not empty");
             if self.running.is_empty() {
                 self.out_of_memory(last.index, needed);
+                self.running.push(last);
+                self.retire();
                 self.running.append(&mut self.resting);
             } else {
                 last.rest();

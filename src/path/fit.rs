@@ -217,7 +217,8 @@ impl<'a> Fit<'a> {
         self.with(|options| options.instruction_set = set)
     }
 
-    /// Sets the number of threads. It does not change the result.
+    /// Sets the number of threads. It does not change the result. Without it, a fit keeps all of rayon's
+    /// current pool busy while it solves.
     pub fn threads(self, threads: usize) -> Self {
         self.with(|options| options.threads = Some(threads))
     }

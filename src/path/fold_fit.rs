@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use super::context::Context;
 use super::null_model::{self, NullModel};
-use super::record::Task;
+use super::record::PathTask;
 use super::result::{Effect, Effort, Step};
-use crate::column::{Status, TrainingSet};
+use crate::column::{Scaling, Status, TrainingSet};
 use crate::engine::WorkingSet;
 use crate::error::{Error, Result};
 use crate::family::Response;
@@ -15,11 +15,11 @@ use crate::penalty::{
     ElasticNet, GroupPenalty, Mcp, Penalty, Separable, Slope, SparseGroup, Structure, clusters,
 };
 use crate::scan::{Findings, Query, Shortlist, Sketch, StepSet, Thresholds};
-use crate::screen::{Hints, PartialCertificate, Screener, lambda_of_entry};
+use crate::screen::{Hints, PartialCertificate, Screener, entry_lambdas};
 use crate::solver::{Goal, ScaledGroups, Solution, Solver};
 
 /// The error to sketch a residual to, as a share of the safe threshold.
-const SKETCH_PRECISION: f64 = 0.01;
+const SKETCH_PRECISION: f64 = 0.02;
 
 /// The solver goes no further than this unless it was asked to.
 const FINEST_AIM: f64 = 1e-8;
@@ -46,6 +46,7 @@ impl Solved {
     }
 }
 
+/// A trait's main fit, or its fit without one fold.
 pub(super) struct FoldFit<'a> {
     context: &'a Context<'a>,
     pub(super) solver: Solver<'a>,
@@ -58,12 +59,13 @@ pub(super) struct FoldFit<'a> {
     residuals: Vec<Vec<Vec<f32>>>,
     /// For each group of the working set, which of those steps checked it in memory.
     covered: Vec<StepSet>,
-    /// What the last scan gave for [`Findings::sensitivity`].
+    /// What the last scan gave for [`Findings::sensitivity`] and [`Findings::spread`].
     sensitivity: f64,
+    spread: f64,
 }
 
 /// The penalty of a task. SLOPE's takes its place once a scan has counted the columns.
-fn separable_penalty(task: Task, context: &Context, null: &NullModel) -> Separable {
+fn separable_penalty(task: PathTask, context: &Context, null: &NullModel) -> Separable {
     let (net, mix) = (ElasticNet { alpha: task.alpha }, context.options.group_mix);
     let term: Box<dyn GroupPenalty> = match task.gamma {
         Some(gamma) => Box::new(Mcp { net, gamma: gamma / null.curvature }),
@@ -79,7 +81,7 @@ impl<'a> FoldFit<'a> {
         context: &'a Context<'a>,
         response: &'a Response,
         training: Arc<TrainingSet>,
-        task: Task,
+        task: PathTask,
         held: &WorkingSet<'a>,
     ) -> Result<Self> {
         let (solver, null) = null_model::fit(context, response, training, held)?;
@@ -87,6 +89,7 @@ impl<'a> FoldFit<'a> {
             context,
             screener: Screener::new(context.options.screen, &solver, null.scale),
             penalty: Box::new(separable_penalty(task, context, &null)),
+            spread: solver.problem().unpenalized.spread(),
             solver,
             null,
             lambda: 0.0,
@@ -116,8 +119,12 @@ impl<'a> FoldFit<'a> {
             held.groups(),
             &self.context.groups,
             self.training(),
+            self.solver.working(),
         );
         self.covered = vec![0; working.len()];
+        let spreads =
+            (0..working.len()).map(|place| Scaling::joint_spread(working.scalings(place)));
+        self.spread = spreads.fold(self.spread, f64::max);
         self.solver.attach(working);
         self.screener.attach(&self.solver, hints);
     }
@@ -127,15 +134,21 @@ impl<'a> FoldFit<'a> {
         self.lambda = lambda;
         let fits = self.solver.restore(solution);
         fits.then_some(()).ok_or_else(|| {
-            Error::Data("the checkpoint does not fit these data; start afresh with --force".into())
+            Error::Usage("the checkpoint does not fit these data; start afresh with --force".into())
         })
     }
 
     /// As much of another fit's `solution` as this one, which is at its null model, can start from.
     pub(super) fn adopt(&self, solution: &Solution, held: &WorkingSet<'a>) -> Solution {
         let Context { engine, groups, .. } = self.context;
-        let mut adopted =
-            Solution { unpenalized: self.solver.solution().unpenalized, ..Solution::default() };
+        // The two fits may have dropped different covariates.
+        let own = self.solver.solution().unpenalized;
+        let unpenalized = if own.len() == solution.unpenalized.len() {
+            solution.unpenalized.clone()
+        } else {
+            own
+        };
+        let mut adopted = Solution { unpenalized, ..Solution::default() };
         let mut rest = solution.beta.as_slice();
         for &id in &solution.groups {
             let beta = rest
@@ -189,6 +202,7 @@ impl<'a> FoldFit<'a> {
             penalty: &*self.penalty,
             lambda,
             tolerance,
+            spread: self.spread,
             spare_bytes: room.saturating_sub(solver.bytes(0)),
         };
         let sweeps = solver.counts().sweeps;
@@ -219,14 +233,13 @@ impl<'a> FoldFit<'a> {
         Ok(Solved { solution: solver.solution(), effort, lambda, certificate })
     }
 
-    /// The lambda below the present one at which about `count` more groups will have entered.
-    pub(super) fn lambda_of_entry(&mut self, count: usize, room: usize) -> f64 {
+    /// The lambdas below the present one at which more groups are predicted to enter, descending.
+    pub(super) fn entry_lambdas(&mut self, room: usize) -> Vec<f64> {
         let (lambda, spare_bytes) = (self.lambda, room.saturating_sub(self.solver.bytes(0)));
         let tolerance = self.absolute_tolerance(lambda, self.context.options.tolerance);
-        lambda_of_entry(
+        entry_lambdas(
             &mut self.solver,
-            &Goal { penalty: &*self.penalty, lambda, tolerance, spare_bytes },
-            count,
+            &Goal { penalty: &*self.penalty, lambda, tolerance, spread: self.spread, spare_bytes },
         )
     }
 
@@ -247,7 +260,7 @@ impl<'a> FoldFit<'a> {
 
     fn queue_residual(&mut self) {
         let runs =
-            self.context.engine.to_singles(&self.solver.checked().residual, self.residual_unit());
+            self.context.engine.singles(&self.solver.checked().residual, self.residual_unit());
         self.residuals.iter_mut().zip(runs).for_each(|(queued, run)| queued.push(run));
     }
 
@@ -295,6 +308,7 @@ impl<'a> FoldFit<'a> {
 
     /// Takes from a scan what only a look at every column can tell.
     pub(super) fn learn(&mut self, findings: &Findings) -> Result<()> {
+        self.spread = self.spread.max(findings.spread);
         self.sensitivity = findings.sensitivity.max(f64::MIN_POSITIVE.sqrt());
         if let (Some(weights), Structure::Separable(_)) =
             (&self.context.options.slope, self.penalty.structure())
@@ -317,6 +331,7 @@ impl<'a> FoldFit<'a> {
             &*self.penalty,
             solved.lambda,
             findings.excess[index],
+            findings.spread,
             correlations,
         ) / solved.lambda
     }
@@ -348,9 +363,11 @@ impl<'a> FoldFit<'a> {
         }
         let mut effects =
             Vec::with_capacity(solution.beta.iter().filter(|&&beta| beta != 0.0).count());
-        let columns = solution.groups.iter().flat_map(|&id| {
-            let place = working.find(id as usize).expect("a solution's groups are held");
-            groups.columns(id as usize).zip(working.scalings(place))
+        let places = working.find_all(self.context.engine, &solution.groups, |&id| id);
+        let columns = solution.groups.iter().zip(places).flat_map(|(&id, place)| {
+            groups
+                .columns(id as usize)
+                .zip(working.scalings(place.expect("a solution's groups are held")))
         });
         for ((column, scaling), beta) in columns.zip(solution.beta.chunks(responses)) {
             let (lower, upper) = groups.limits(column);

@@ -5,6 +5,9 @@ use super::options::{Lambdas, Options};
 /// A longer stride than this is broken up, since warm starts and screening need short ones.
 const LONGEST_STRIDE: f64 = 0.8;
 
+/// So many of those cross the whole range of a double.
+const MAX_STRIDES: f64 = 4096.0;
+
 #[derive(Clone, Copy, Debug)]
 pub(super) struct GridPoint {
     pub(super) lambda: f64,
@@ -42,8 +45,11 @@ pub(super) fn lay_out(
     }
     let (mut points, mut previous) = (Vec::new(), lambda_max);
     for lambda in lambdas {
-        let strides =
-            if sparse { ((lambda / previous).ln() / LONGEST_STRIDE.ln()).ceil() } else { 1.0 };
+        let strides = if sparse {
+            ((lambda / previous).ln() / LONGEST_STRIDE.ln()).ceil().min(MAX_STRIDES)
+        } else {
+            1.0
+        };
         for stride in 1..strides as usize {
             let lambda = previous * (lambda / previous).powf(stride as f64 / strides);
             points.push(GridPoint { lambda, is_reported: false });
@@ -54,10 +60,25 @@ pub(super) fn lay_out(
     points
 }
 
-/// The point of an adaptive grid after `present`. It is at `entry`, unless that is a long stride, or
-/// too short a one to reach the `last` point in the steps that are `left`.
-pub(super) fn adapt(present: f64, entry: f64, last: GridPoint, left: usize) -> GridPoint {
-    let even = present * (last.lambda / present).powf((left as f64).recip());
-    let lambda = entry.max(LONGEST_STRIDE * present).min(even);
-    if left <= 1 || lambda <= last.lambda { last } else { GridPoint { lambda, is_reported: true } }
+/// The point of an adaptive grid after `present`. It is at `entry`, unless that is too short a stride
+/// from the last `reported` lambda to reach the `last` point in the steps that are `left`.
+pub(super) fn adapt(
+    reported: f64,
+    present: f64,
+    entry: f64,
+    last: GridPoint,
+    left: usize,
+) -> GridPoint {
+    /// Even where many groups are about to enter, a stride is no shorter than this.
+    const SHORTEST_STRIDE: f64 = 0.999;
+    let even = if left > 1 {
+        reported * (last.lambda / reported).powf((left as f64).recip())
+    } else {
+        last.lambda
+    };
+    let lambda = entry.min(even).min(SHORTEST_STRIDE * present).max(last.lambda);
+    GridPoint {
+        lambda: lambda.max(LONGEST_STRIDE * present),
+        is_reported: lambda >= LONGEST_STRIDE * present,
+    }
 }

@@ -39,7 +39,13 @@ pub(super) fn fit<'a>(
     let Context { engine, options, .. } = *context;
     let unpenalized: Vec<_> =
         context.groups.unpenalized().filter_map(|id| held.get(id).cloned()).collect();
-    let working = ScaledGroups::new(engine, &unpenalized, &context.groups, &training);
+    let working = ScaledGroups::new(
+        engine,
+        &unpenalized,
+        &context.groups,
+        &training,
+        &ScaledGroups::default(),
+    );
     let problem = Problem {
         engine,
         family: response.family,
@@ -59,6 +65,7 @@ pub(super) fn fit<'a>(
         penalty: &penalty,
         lambda: start.scale,
         tolerance: AIM * start.scale,
+        spread: solver.problem().unpenalized.spread(),
         spare_bytes: 0,
     });
     context.check_interrupt()?;

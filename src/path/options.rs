@@ -11,7 +11,7 @@ use crate::screen::Screen;
 use crate::solver::{Algorithm, Updates};
 
 /// The gammas that `--tune` sets against the lasso, and the scale powers that it then tries for the winner.
-pub(super) const TUNED_GAMMAS: [f64; 2] = [3.0, 8.0];
+pub(super) const TUNED_GAMMAS: [f64; 2] = [4.0, 10.0];
 pub(super) const TUNED_POWERS: [f64; 1] = [0.35];
 
 #[derive(Clone, Debug)]
@@ -352,11 +352,11 @@ impl Options {
         refuse([
             (
                 has_several && !self.gammas.is_empty(),
-                "MCP is for a trait with one response; use --penalty elastic-net",
+                "MCP is not defined for a multigaussian or multinomial trait; use --penalty elastic-net",
             ),
             (
                 has_several && self.tune,
-                "--tune is for a trait with one response; give lists to --alpha and --scale-power instead",
+                "--tune is not defined for a multigaussian or multinomial trait; give lists to --alpha and --scale-power instead",
             ),
             (
                 has_several && self.guide.is_some(),

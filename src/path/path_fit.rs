@@ -13,19 +13,20 @@ use super::ranking::Ranking;
 use super::record::{End, Record};
 use super::result::{ColumnCounts, Step, StopReason};
 use super::sampling::Sampling;
-use super::selection::{self, Progress};
+use super::selection::{self, PathSoFar};
 use crate::column::{Status, TrainingSet};
 use crate::engine::WorkingSet;
 use crate::error::{Error, Result};
 use crate::family::{Accuracy, HeldOutSamples, Response};
-use crate::scan::{Findings, Query, Shortlist, look_ahead};
+use crate::scan::{Candidate, Findings, Query, Shortlist, look_ahead};
 use crate::solver::SweepCounts;
 
 /// The tolerance for an intermediate lambda, whose solution is only a warm start.
 const INTERMEDIATE_TOLERANCE: f64 = 3e-3;
 
-/// The scans in a row that may certify nothing.
+/// The scans in a row that may certify nothing, and those after which the screener's margins widen.
 const MAX_STALLS: u32 = 12;
+const STALLS_BEFORE_WIDENING: u32 = 2;
 
 /// An active set that did not fit is given one part in this many more room than it asked for.
 const ROOM_MARGIN_DIVISOR: usize = 8;
@@ -34,7 +35,7 @@ const ROOM_MARGIN_DIVISOR: usize = 8;
 ///
 /// ```text
 ///              advance                   certify: all steps hold
-///   Solving ------------> AwaitingScan ---------------------------> Solving
+///     Ready ------------> AwaitingScan ---------------------------> Ready
 ///      ^                       | certify: a step fails
 ///      |        attach         v
 ///      +------------------ Backtracking
@@ -44,7 +45,7 @@ const ROOM_MARGIN_DIVISOR: usize = 8;
 /// the loop, once its record has an end.
 enum PathState {
     /// The solvers are at the record's last certified point.
-    Solving,
+    Ready,
     /// They have solved these `steps` on the working set, and may have failed at the next.
     AwaitingScan { steps: Vec<UncertifiedStep>, failure: Option<StepFailure> },
     /// They are somewhere else, and must go back to the last certified point.
@@ -71,6 +72,7 @@ struct Fold<'a> {
     ranking: Ranking,
 }
 
+/// One path of one trait, while the driver runs it.
 pub(super) struct PathFit<'a> {
     context: &'a Context<'a>,
     response: &'a Response,
@@ -79,8 +81,6 @@ pub(super) struct PathFit<'a> {
     /// The main fit, and then one for each fold.
     folds: Vec<Fold<'a>>,
     test: Option<HeldOutSamples>,
-    /// The validation deviance that it must be heading for, or be dropped.
-    rival: Option<f64>,
     state: PathState,
     /// The scans in a row that have certified nothing.
     stalls: u32,
@@ -93,8 +93,8 @@ impl<'a> PathFit<'a> {
     /// solutions. A training set that is among the `known` is shared.
     pub(super) fn start(
         context: &'a Context<'a>,
-        (index, record): (usize, &mut Record),
-        rival: Option<f64>,
+        index: usize,
+        record: &mut Record,
         held: &WorkingSet<'a>,
         known: &mut Vec<Arc<TrainingSet>>,
     ) -> Result<Self> {
@@ -141,8 +141,7 @@ impl<'a> PathFit<'a> {
             index,
             folds,
             test,
-            rival,
-            state: PathState::Solving,
+            state: PathState::Ready,
             stalls: 0,
             demand: 0,
         };
@@ -152,11 +151,12 @@ impl<'a> PathFit<'a> {
     }
 
     fn note_null_models(&self, record: &mut Record) -> Result<()> {
-        let (main, names) = (&self.folds[0].fit, &self.context.options.covariates.names);
+        let (main, names) = (self.main(), &self.context.options.covariates.names);
         if record.certified > 0 && record.facts.samples != main.training().samples() {
-            return Err(Error::Data(
-                "its checkpoint was fitted on other samples; start afresh with --force".into(),
-            ));
+            return Err(Error::Usage(format!(
+                "the checkpoint of {} was fitted on other samples; start afresh with --force",
+                self.response.name
+            )));
         }
         if let Some(separation) =
             main.null.separation.as_ref().filter(|_| record.task.refit.is_none())
@@ -203,6 +203,11 @@ impl<'a> PathFit<'a> {
         Ok(())
     }
 
+    /// The fit that is reported.
+    fn main(&self) -> &FoldFit<'a> {
+        &self.folds[0].fit
+    }
+
     fn validate(&self) -> (Option<Accuracy>, Option<f64>) {
         let judge = |fold: &Fold| {
             let samples = fold.validation.as_ref()?;
@@ -212,7 +217,7 @@ impl<'a> PathFit<'a> {
     }
 
     fn test(&self) -> Option<Accuracy> {
-        self.test.as_ref().map(|samples| samples.accuracy(&self.folds[0].fit.solver.checked().eta))
+        self.test.as_ref().map(|samples| samples.accuracy(&self.main().solver.checked().eta))
     }
 
     pub(super) fn fits(&self) -> usize {
@@ -254,7 +259,7 @@ impl<'a> PathFit<'a> {
     /// Moves the steps that each fit's `findings` certify into the record, up to the first that fails.
     pub(super) fn certify(&mut self, record: &mut Record, findings: Vec<Findings>) -> Result<()> {
         let PathState::AwaitingScan { steps, failure } =
-            std::mem::replace(&mut self.state, PathState::Solving)
+            std::mem::replace(&mut self.state, PathState::Ready)
         else {
             unreachable!("only a path that awaits a scan has a part in it");
         };
@@ -281,16 +286,7 @@ impl<'a> PathFit<'a> {
         }
         self.stalls =
             if certified > 0 { 0 } else { self.stalls + u32::from(solved > 0 || self.demand > 0) };
-        let has_given_up = self.stalls >= MAX_STALLS;
-        if has_given_up && (self.demand > 0 || !self.context.plan.reading.resident) {
-            // Asking for all of the budget has the driver end the path for want of memory.
-            self.demand = self.context.plan.budget;
-        } else if has_given_up
-            || certified == solved && matches!(failure, Some(StepFailure::NoConvergence))
-        {
-            record.end = Some(End::Stopped(StopReason::NoConvergence));
-        }
-
+        let mut lacks_groups = false;
         let ahead = (solved > 0).then(|| look_ahead(&lambdas).max(0.0));
         for ((fold, findings), solution) in
             self.folds.iter_mut().zip(findings).zip(&record.solutions)
@@ -301,15 +297,25 @@ impl<'a> PathFit<'a> {
                 .take_while(|candidate| usize::from(candidate.violates_from) <= certified);
             let violators =
                 &findings.candidates[..if certified < solved { failed.count() } else { 0 }];
+            let is_held = |violator: &Candidate| {
+                fold.fit.solver.working().find(violator.group as usize).is_some()
+            };
+            lacks_groups |= !violators.iter().all(is_held);
             // A violator that was held all along shows that the screener's margins were too narrow.
-            let was_overlooked = violators
-                .iter()
-                .any(|violator| fold.fit.solver.working().find(violator.group as usize).is_some());
-            if was_overlooked || self.stalls > 1 {
+            if violators.iter().any(is_held) || self.stalls >= STALLS_BEFORE_WIDENING {
                 fold.fit.screener.margins.widen();
             }
             let violators = violators.len();
             fold.ranking.renew(solution, findings, violators, ahead, self.stalls);
+        }
+        let has_given_up = self.stalls >= MAX_STALLS;
+        if has_given_up && (self.demand > 0 || lacks_groups) {
+            // No working set can meet this demand, so the driver ends the path for want of memory.
+            self.demand = self.context.plan.budget;
+        } else if has_given_up
+            || certified == solved && matches!(failure, Some(StepFailure::NoConvergence))
+        {
+            record.end = Some(End::Stopped(StopReason::NoConvergence));
         }
         Ok(())
     }
@@ -344,7 +350,7 @@ impl<'a> PathFit<'a> {
                 record.steps.push(Step { kkt, ..step });
                 record.tests.push(test);
             }
-            record.pass(point);
+            record.note_certified(point);
             record.end = end;
         }
     }
@@ -378,17 +384,15 @@ impl<'a> PathFit<'a> {
 
     /// Takes up a working set, at the record's last certified point.
     pub(super) fn attach(&mut self, record: &Record, held: &WorkingSet<'a>) -> Result<()> {
-        let backtracking = matches!(
-            std::mem::replace(&mut self.state, PathState::Solving),
-            PathState::Backtracking
-        );
+        let backtracking =
+            matches!(std::mem::replace(&mut self.state, PathState::Ready), PathState::Backtracking);
         let present = record.present_lambda();
         self.folds.par_iter_mut().enumerate().try_for_each(|(number, Fold { fit, ranking, .. })| {
             let lambda_max = record.lambda_max.get(number).copied().unwrap_or(0.0);
             fit.attach(held, &ranking.hints(present, lambda_max, fit.null.scale));
             fit.screener.lambda_max = lambda_max;
             if record.is_warm_refit() {
-                fit.screener.check_everything();
+                fit.screener.distrust_predictions();
             }
             if backtracking {
                 fit.restore(&record.solutions[number], present.min(lambda_max))
@@ -495,19 +499,20 @@ impl<'a> PathFit<'a> {
         else {
             return (record.grid[done], record.grid.len());
         };
-        let main = &mut self.folds[0].fit;
-        let largest = main
-            .training()
-            .samples()
-            .min(self.context.groups.len())
-            .min(options.max_nonzero.unwrap_or(usize::MAX));
+        let reported = reported_steps(record, solved);
+        let (latest, main) = (reported[reported.len() - 1], &mut self.folds[0].fit);
         let present =
             solved.last().map_or_else(|| record.present_lambda(), |step| step.point.lambda);
-        let (entry, last) = (
-            main.lambda_of_entry(largest.div_ceil(steps), room),
-            record.grid[record.grid.len() - 1],
-        );
-        (grid::adapt(present, entry, last, steps.saturating_sub(done)), steps)
+        let (last, nonzero) =
+            (record.grid[record.grid.len() - 1], main.solver.solution().groups.len());
+        let (left, entries) = (steps.saturating_sub(reported.len()), main.entry_lambdas(room));
+        // The steps that are left share equally the groups that are predicted to enter.
+        let most = main.training().samples().min(options.max_nonzero.unwrap_or(usize::MAX));
+        let at_last = (nonzero + entries.partition_point(|&entry| entry > last.lambda)).min(most);
+        let next =
+            latest.nonzero() + at_last.saturating_sub(latest.nonzero()).div_ceil(left.max(1));
+        let entry = entries.get(next.saturating_sub(nonzero)).copied().unwrap_or(0.0);
+        (grid::adapt(latest.lambda, present, entry, last, left), done + left)
     }
 
     /// Describes and validates a step that has just been solved, after the record's and the `earlier` ones.
@@ -518,7 +523,7 @@ impl<'a> PathFit<'a> {
         point: GridPoint,
         solved: Vec<Solved>,
     ) -> UncertifiedStep {
-        let (options, main) = (self.context.options, &self.folds[0].fit);
+        let (options, main) = (self.context.options, self.main());
         let (loss, effort) = (main.loss(), solved[0].effort);
         let mut step = Step {
             effort,
@@ -529,18 +534,15 @@ impl<'a> PathFit<'a> {
             return UncertifiedStep { point, step, is_best: false, test: None, solved, end: None };
         }
         (step.validation, step.deviance_error) = self.validate();
-        let reported =
-            earlier.iter().filter(|earlier| earlier.point.is_reported).map(|earlier| &earlier.step);
-        let steps: Vec<_> = record.steps.iter().chain(reported).chain([&step]).collect();
+        let steps = [reported_steps(record, earlier), vec![&step]].concat();
         let is_plain_lasso = record.task.alpha == 1.0
             && options.groups.is_none()
             && options.slope.is_none()
             && self.response.responses() == 1;
-        let progress = Progress {
+        let progress = PathSoFar {
             steps: &steps,
             loss_left: loss / main.null.loss,
             most_nonzero: is_plain_lasso.then_some(main.training().samples()),
-            rival: self.rival,
         };
         let end = match progress.stop_reason(options).filter(|_| record.task.refit.is_none()) {
             Some(StopReason::MaxNonzero) => Some(End::Stopped(StopReason::MaxNonzero)),
@@ -548,7 +550,9 @@ impl<'a> PathFit<'a> {
                 Some(End::Stopped(StopReason::LastLambda))
             }
             Some(reason) => Some(End::Stopped(reason)),
-            None => progress.is_outdone().then_some(End::Outdone),
+            None => {
+                (record.task.is_on_trial(options) && progress.is_hopeless()).then_some(End::GivenUp)
+            }
         };
         let is_best = progress.is_at_best() && end != Some(End::Stopped(StopReason::MaxNonzero));
         UncertifiedStep {
@@ -560,6 +564,12 @@ impl<'a> PathFit<'a> {
             end,
         }
     }
+}
+
+/// The steps of a record, and then those of the `uncertified` that will be reported.
+fn reported_steps<'s>(record: &'s Record, uncertified: &'s [UncertifiedStep]) -> Vec<&'s Step> {
+    let later = uncertified.iter().filter(|step| step.point.is_reported).map(|step| &step.step);
+    record.steps.iter().chain(later).collect()
 }
 
 /// The training set among the `known` that is like `training`, which joins them if there is none.

@@ -7,7 +7,7 @@ use std::fmt;
 
 use super::options::{Folds, Lambdas, Options};
 use super::result::Effect;
-use super::samples::Samples;
+use super::samples::UsedSamples;
 use crate::error::{Error, Result};
 use crate::family::{Family, Response};
 use crate::machine::format_size;
@@ -37,6 +37,21 @@ const BATCHES_DIVISOR: usize = 8;
 const SHORT_BATCH: usize = 16;
 const WAVE_DIVISOR: usize = 3;
 const SLACK_DIVISOR: usize = 25;
+const LEAST_SLACK: usize = 2 * MIB;
+
+/// The same for a mapped matrix that stays resident, and for the buffers of a second reader.
+const MAPPED_DIVISOR: usize = 2;
+const TWO_READERS_DIVISOR: usize = 4;
+
+/// The lists over all rows that dividing the samples takes, and those of a response beside its values.
+const SAMPLING_LISTS: usize = 3;
+const RESPONSE_LISTS: usize = 3;
+
+/// The share of the held and active columns that can be nonzero.
+const NONZERO_PERCENT: usize = 80;
+
+/// A budget that is suggested has room for the parts of the plan that grow with it.
+const SUGGESTED_PERCENT: usize = 120;
 
 /// The same for read buffers, with their largest size: where the matrix stays in memory, and where it does not.
 const RESIDENT_BUFFERS: (usize, usize) = (32, 64 * MIB);
@@ -50,6 +65,7 @@ const STEPS_FOR_A_FULL_ONE: usize = 5;
 const HELD_FOR_EACH_ENTRANT: usize = 4;
 const MOST_HELD_FOR_EACH_ENTRANT: usize = 16;
 
+/// How one budget is divided.
 #[derive(Clone, Debug)]
 pub(crate) struct Plan {
     pub(super) budget: usize,
@@ -94,7 +110,7 @@ impl Plan {
         resident: usize,
     ) -> Result<Self> {
         options.check_rows(matrix.rows())?;
-        let samples = Samples::new(matrix.rows(), responses, options).len;
+        let samples = UsedSamples::new(matrix.rows(), responses, options).len;
         Self::with_layout(
             matrix,
             &options.groups_of(matrix)?,
@@ -120,7 +136,16 @@ impl Plan {
         let plan = |budget: usize| {
             Self::divide(
                 budget,
-                Sizes { matrix, groups, samples, responses, options, resident, total, largest },
+                PlanInputs {
+                    matrix,
+                    groups,
+                    samples,
+                    responses,
+                    options,
+                    resident,
+                    total,
+                    largest,
+                },
             )
         };
         let budget = options.memory.unwrap_or_else(|| crate::machine::memory().value);
@@ -150,8 +175,9 @@ impl Plan {
         )))
     }
 
-    fn divide(budget: usize, sizes: Sizes) -> Self {
-        let Sizes { matrix, groups, samples, responses, options, resident, total, largest } = sizes;
+    fn divide(budget: usize, sizes: PlanInputs) -> Self {
+        let PlanInputs { matrix, groups, samples, responses, options, resident, total, largest } =
+            sizes;
         let width = responses.iter().map(Response::responses).max().unwrap_or(1);
         let folds = match &options.folds {
             Some(Folds::Random { count, .. }) => *count.min(&samples),
@@ -170,9 +196,9 @@ impl Plan {
             + slope;
 
         let room = budget.saturating_sub(resident);
-        // A residual is in single precision, and the sketch's vectors are kept in two layouts.
+        // A residual is in single precision, and the sketch's vectors are kept in up to three layouts.
         let batch_bytes = |steps: usize| {
-            samples * width * (size_of::<f32>() * steps + 2 * Sketch::max_limbs(steps))
+            samples * width * (size_of::<f32>() * steps + 3 * Sketch::max_limbs(steps))
         };
         let steps_for = |fits: usize| {
             room / BATCHES_DIVISOR / fits / (batch_bytes(MAX_STEPS) / MAX_STEPS).max(1)
@@ -186,15 +212,15 @@ impl Plan {
         } else {
             total / groups.width().max(1) * matrix.columns()
         };
-        let stays = matrix.storage() == Storage::Mapped && whole <= room / 2;
-        let copies = if matrix.storage() == Storage::Remote { 3 } else { 1 };
+        let stays = matrix.storage() == Storage::Mapped && whole <= room / MAPPED_DIVISOR;
+        let copies = Reading::batches_in_flight(matrix.storage());
         let one_reader = matrix.read_overhead() + copies * largest.max(MIB);
         let buffers = if in_memory || stays {
             (room / RESIDENT_BUFFERS.0).min(RESIDENT_BUFFERS.1)
         } else {
             (room / STREAMING_BUFFERS.0)
                 .min(STREAMING_BUFFERS.1)
-                .max((2 * one_reader).min(room / 4))
+                .max((2 * one_reader).min(room / TWO_READERS_DIVISOR))
                 .max(one_reader)
         };
         let steps = match &options.lambdas {
@@ -208,15 +234,16 @@ impl Plan {
             samples as f64 / matrix.rows() as f64
         };
         let table_columns = options.covariates.names.len()
-            + responses.iter().map(|response| response.responses() + 3).sum::<usize>();
+            + responses.iter().map(|response| response.responses() + RESPONSE_LISTS).sum::<usize>();
         // Sampling takes a few lists over all rows, and a subset has its own copy of the traits and covariates.
         let copies_of_tables = size_of::<f64>()
-            * (3 * matrix.rows() + if is_subset { samples * table_columns } else { 0 });
+            * (SAMPLING_LISTS * matrix.rows()
+                + if is_subset { samples * table_columns } else { 0 });
         Self {
             budget,
             held_share,
             baseline: resident + groups.bytes() + copies_of_tables,
-            slack: 2 * MIB + room / SLACK_DIVISOR,
+            slack: LEAST_SLACK + room / SLACK_DIVISOR,
             reading: Reading { buffers, resident: in_memory || stays },
             mapped: if stays { whole } else { 0 },
             vectors,
@@ -297,19 +324,20 @@ impl Plan {
 
     /// About the most nonzero columns that one path can have.
     fn largest_model(&self) -> usize {
-        // Some columns that are still zero must be held and swept as well.
-        (self.available(self.path_fits) / self.nonzero_cost() * 4 / 5).min(self.columns)
+        (self.available(self.path_fits) / self.nonzero_cost() * NONZERO_PERCENT / 100)
+            .min(self.columns)
     }
 
     /// A budget in which a path that now needs `bytes` could grow to about twice its size.
     pub(super) fn further(&self, bytes: usize) -> usize {
-        (self.fixed(self.path_fits) + 2 * bytes).max(self.budget + bytes / 2) / 5 * 6
+        (self.fixed(self.path_fits) + 2 * bytes).max(self.budget + bytes / 2) / 100
+            * SUGGESTED_PERCENT
     }
 }
 
 /// What a plan is made from.
 #[derive(Clone, Copy)]
-struct Sizes<'s> {
+struct PlanInputs<'s> {
     matrix: &'s dyn Matrix,
     groups: &'s Groups,
     /// The samples that are in some fit.

@@ -40,17 +40,27 @@ impl ExpectedGroups {
 impl Ranking {
     /// For a fit that starts at `solution` with no scan of its own, and keeps whatever is `held`.
     pub(super) fn of_held(held: &WorkingSet, resident: bool, solution: &Solution) -> Self {
-        let candidates = held.groups().iter().map(|group| Candidate {
-            group: group.id as u32,
-            correlation: f32::INFINITY,
-            bytes: u32::try_from(group.bytes(resident)).unwrap_or(u32::MAX),
-            violates_from: 0,
-        });
+        let candidates =
+            held.groups().iter().map(|group| Self::unranked(group.id, group.bytes(resident)));
         Self {
             nonzero: solution.groups.clone(),
             candidates: candidates.collect(),
             ..Self::default()
         }
+    }
+
+    /// A candidate that no scan has looked at.
+    pub(super) fn unranked(id: usize, bytes: usize) -> Candidate {
+        Candidate {
+            group: id as u32,
+            correlation: f32::INFINITY,
+            bytes: u32::try_from(bytes).unwrap_or(u32::MAX),
+            violates_from: 0,
+        }
+    }
+
+    pub(super) fn is_unranked(&self) -> bool {
+        self.candidates.last().is_some_and(|last| last.correlation == f32::INFINITY)
     }
 
     /// The first `violators` of the findings' candidates failed the step after `solution`.

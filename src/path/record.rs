@@ -13,7 +13,7 @@ use crate::solver::Solution;
 
 /// One path to fit: a trait, with one choice of the settings that validation chooses among.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Task {
+pub(super) struct PathTask {
     pub(super) response: usize,
     pub(super) alpha: f64,
     /// For MCP.
@@ -23,13 +23,18 @@ pub(super) struct Task {
     pub(super) refit: Option<f64>,
 }
 
-impl Task {
+impl PathTask {
     /// What the columns are divided by.
     pub(super) fn scaling(&self) -> Normalization {
         match self.normalization {
             Normalization::Mixed(_) if self.alpha == 0.0 => Normalization::StandardDeviation,
             normalization => normalization,
         }
+    }
+
+    /// Whether `--tune` may give it up early. It never does the plain lasso, so that it can do no worse.
+    pub(super) fn is_on_trial(&self, options: &Options) -> bool {
+        options.tune && (self.gamma.is_some() || self.normalization != Normalization::default())
     }
 
     /// The setting in a few words, such as `MCP, gamma 3, scale power 0.25`.
@@ -53,9 +58,10 @@ impl Task {
     }
 }
 
+/// One task, and how far it has got.
 #[derive(Debug)]
 pub(super) struct Record {
-    pub(super) task: Task,
+    pub(super) task: PathTask,
     /// Empty until lambda_max is known.
     pub(super) grid: Vec<GridPoint>,
     /// How many points of the grid are certified.
@@ -92,12 +98,12 @@ pub(super) enum End {
     Failed(String),
     /// The next step needs about this budget.
     OutOfMemory(usize),
-    /// Another setting is better, and this one has stopped improving.
-    Outdone,
+    /// `--tune` has seen enough of this setting.
+    GivenUp,
 }
 
 impl Record {
-    pub(super) fn new(task: Task) -> Self {
+    pub(super) fn new(task: PathTask) -> Self {
         let (grid, lambda_max, solutions, steps, tests, facts) = Default::default();
         let (best_solution, null_steps, fold_steps) = Default::default();
         Self {
@@ -117,7 +123,7 @@ impl Record {
     }
 
     /// The record for a refit of this path's best step. It starts from that step's solution, if that was kept.
-    pub(super) fn refit(&self, task: Task) -> Self {
+    pub(super) fn refit(&self, task: PathTask) -> Self {
         let (Some(solution), Some(lambda)) = (&self.best_solution, task.refit) else {
             return Self::new(task);
         };
@@ -125,6 +131,7 @@ impl Record {
             grid: vec![GridPoint { lambda, is_reported: true }],
             lambda_max: vec![self.lambda_max[0]],
             solutions: vec![solution.clone()],
+            // A refit has no best step of its own, so this says that it starts warm.
             best_solution: Some(Solution::default()),
             ..Self::new(task)
         }
@@ -148,7 +155,7 @@ impl Record {
     }
 
     /// Notes that `point` is certified. An adaptive grid learns of it only now.
-    pub(super) fn pass(&mut self, point: GridPoint) {
+    pub(super) fn note_certified(&mut self, point: GridPoint) {
         if self.grid[self.certified].lambda != point.lambda {
             self.grid.insert(self.certified, point);
         }
@@ -283,7 +290,7 @@ impl Record {
                 "its first lambda could not be solved to the tolerance; try a larger --lambda or --tol",
             ),
             (Some(End::Stopped(reason)), false) => Ok(*reason),
-            (Some(End::Outdone), false) => Ok(StopReason::Validation),
+            (Some(End::GivenUp), false) => Ok(StopReason::Validation),
             (Some(End::OutOfMemory(_)) | None, false) => Ok(StopReason::Memory),
         }
     }

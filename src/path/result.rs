@@ -75,7 +75,8 @@ pub(crate) struct HeldOutFit {
 pub struct Step {
     /// The strength of the penalty.
     pub lambda: f64,
-    /// The certificate: a bound on the KKT violation of every column, as a share of lambda.
+    /// The certificate: a bound on the KKT violation of every column, as a share of lambda, up to the
+    /// rounding of double precision. For MCP it shows a stationary point.
     pub kkt: f64,
     /// The share of the intercept-only model's deviance that this one explains.
     pub deviance_ratio: f64,

@@ -9,14 +9,14 @@ use crate::column::Column;
 use crate::engine::Subset;
 use crate::family::Response;
 
-/// The rows of the matrix that a run works on. Everything below `path` sees only those.
-pub(super) struct Samples {
+/// The rows of the matrix that a run works on: those in some fit or, if that is most, all.
+pub(super) struct UsedSamples {
     pub(super) len: usize,
     /// `None` if that is all rows.
     pub(super) subset: Option<Subset>,
 }
 
-impl Samples {
+impl UsedSamples {
     /// A response of the wrong length has no samples, and is refused when its turn comes.
     pub(super) fn new(rows: usize, responses: &[Response], options: &Options) -> Self {
         let role = |row: usize| options.roles.as_ref().map_or(Role::Train, |roles| roles[row]);

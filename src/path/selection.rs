@@ -9,8 +9,10 @@ use crate::family::Accuracy;
 /// A path is saturated once it leaves this share of the deviance that the null model leaves.
 const SATURATED: f64 = 0.001;
 
-/// A setting that trails another is dropped once it has not improved for this many steps.
-const PATIENCE_WHEN_TRAILING: usize = 3;
+/// Under `--tune`, a setting is given up after this many steps without improvement, or as soon as
+/// it has lost this share of its gain over its first step. The steps past the best are the dearest.
+const TUNING_PATIENCE: usize = 4;
+const TUNING_LOSS: f64 = 0.1;
 
 fn deviance(step: &Step) -> f64 {
     step.validation
@@ -42,18 +44,16 @@ pub(super) fn lowest_deviance(steps: &[Step]) -> f64 {
 }
 
 /// How far a path has got.
-pub(super) struct Progress<'s> {
+pub(super) struct PathSoFar<'s> {
     /// Its steps so far, of which there is at least one.
     pub(super) steps: &'s [&'s Step],
     /// The last one's loss, as a share of the null model's.
     pub(super) loss_left: f64,
     /// The most nonzero columns that a solution can have, if there is such a limit.
     pub(super) most_nonzero: Option<usize>,
-    /// The validation deviance of another setting, if this one is to be dropped for trailing it.
-    pub(super) rival: Option<f64>,
 }
 
-impl Progress<'_> {
+impl PathSoFar<'_> {
     pub(super) fn is_at_best(&self) -> bool {
         best(self.steps) == Some(self.steps.len() - 1)
     }
@@ -85,10 +85,12 @@ impl Progress<'_> {
         }
     }
 
-    pub(super) fn is_outdone(&self) -> bool {
-        self.since_best()
-            .zip(self.rival)
-            .is_some_and(|((steps, own), rival)| steps >= PATIENCE_WHEN_TRAILING && own > rival)
+    pub(super) fn is_hopeless(&self) -> bool {
+        let [first, last] = [0, self.steps.len() - 1].map(|index| deviance(self.steps[index]));
+        // While the gain is still small, one step that is worse may well be noise.
+        self.since_best().is_some_and(|(steps, best)| {
+            steps >= TUNING_PATIENCE || steps > 1 && last - best > TUNING_LOSS * (first - best)
+        })
     }
 }
 

@@ -9,7 +9,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::grid::GridPoint;
-use super::record::{End, Facts, Record, Task};
+use super::record::{End, Facts, PathTask, Record};
 use super::result::{ColumnCounts, Effect, Effort, Step, StopReason};
 use crate::column::Normalization;
 use crate::family::Accuracy;
@@ -76,7 +76,7 @@ enum StoredEnd {
     Stopped(usize),
     Failed(String),
     OutOfMemory(usize),
-    Outdone,
+    GivenUp,
 }
 
 const STOP_REASONS: [StopReason; 6] = [
@@ -233,7 +233,7 @@ fn put_record(out: &mut dyn Write, record: &Record) -> std::io::Result<()> {
             ),
             End::Failed(cause) => StoredEnd::Failed(cause),
             End::OutOfMemory(bytes) => StoredEnd::OutOfMemory(bytes),
-            End::Outdone => StoredEnd::Outdone,
+            End::GivenUp => StoredEnd::GivenUp,
         }),
     };
     let extras = RecordExtras {
@@ -256,7 +256,7 @@ fn take_record(bytes: &mut &[u8], version: u32) -> Option<Record> {
         if version == 1 { Default::default() } else { (take(bytes)?, take_steps(bytes)?) };
     let [offered, too_missing, too_rare, constant] = tail.columns;
     Some(Record {
-        task: Task {
+        task: PathTask {
             response: head.response,
             alpha: head.alpha,
             gamma: extras.gamma,
@@ -285,7 +285,7 @@ fn take_record(bytes: &mut &[u8], version: u32) -> Option<Record> {
             Some(StoredEnd::Stopped(reason)) => Some(End::Stopped(*STOP_REASONS.get(reason)?)),
             Some(StoredEnd::Failed(cause)) => Some(End::Failed(cause)),
             Some(StoredEnd::OutOfMemory(bytes)) => Some(End::OutOfMemory(bytes)),
-            Some(StoredEnd::Outdone) => Some(End::Outdone),
+            Some(StoredEnd::GivenUp) => Some(End::GivenUp),
         },
         best_solution: extras.best_solution.map(load_solution),
         null_steps,

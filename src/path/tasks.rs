@@ -4,7 +4,7 @@
 //! that were asked for, then those that `--tune` adds for the winner, and then the refit.
 
 use super::options::{Options, TUNED_GAMMAS, TUNED_POWERS};
-use super::record::{End, Record, Task};
+use super::record::{End, PathTask, Record};
 use super::result::{HeldOutFits, Path, Setting};
 use super::selection;
 use crate::column::Normalization;
@@ -23,7 +23,7 @@ pub(super) fn first(traits: usize, options: &Options) -> Vec<Record> {
         for &normalization in &options.normalizations {
             for &alpha in &options.alphas {
                 records.extend(gammas.iter().map(|&gamma| {
-                    Record::new(Task { response, alpha, gamma, normalization, refit: None })
+                    Record::new(PathTask { response, alpha, gamma, normalization, refit: None })
                 }));
             }
         }
@@ -32,10 +32,10 @@ pub(super) fn first(traits: usize, options: &Options) -> Vec<Record> {
 }
 
 /// The tasks that `--tune` adds if `winner` wins the first stage.
-pub(super) fn tuned(winner: Task, options: &Options) -> Vec<Task> {
+pub(super) fn tuned(winner: PathTask, options: &Options) -> Vec<PathTask> {
     let powers = TUNED_POWERS.into_iter().filter(|_| options.tune && options.guide.is_none());
     powers
-        .map(|power| Task { normalization: Normalization::VariancePower(power), ..winner })
+        .map(|power| PathTask { normalization: Normalization::VariancePower(power), ..winner })
         .collect()
 }
 
@@ -53,19 +53,14 @@ fn winner(records: &[Record], response: usize) -> usize {
         .expect("each trait has a record")
 }
 
-/// Under `--tune`, the best validation deviance of the stage before that of the record at `index`.
-pub(super) fn rival(records: &[Record], index: usize, options: &Options) -> Option<f64> {
-    let (task, first_stage) = (records[index].task, options.normalizations[0]);
-    let earlier = competitors(records, task.response)
-        .filter(|&other| records[other].task.normalization == first_stage);
-    let deviances = earlier.map(|other| selection::lowest_deviance(&records[other].steps));
-    deviances.min_by(f64::total_cmp).filter(|_| options.tune && task.normalization != first_stage)
-}
-
 /// The refit that a trait's chosen step calls for, and its place if it is among the records.
-fn refit(records: &[Record], response: usize, options: &Options) -> Option<(Task, Option<usize>)> {
+fn refit(
+    records: &[Record],
+    response: usize,
+    options: &Options,
+) -> Option<(PathTask, Option<usize>)> {
     let best = Some(&records[winner(records, response)]).filter(|_| options.refit)?;
-    let task = Task {
+    let task = PathTask {
         refit: Some(best.steps[selection::choose(&best.steps, options)?].lambda),
         ..best.task
     };
@@ -102,7 +97,7 @@ fn settings(records: &[Record], response: usize, options: &Options) -> Vec<Setti
             figure: best.validation?.deviance,
             nonzero: best.nonzero(),
             chosen: index == winner,
-            dropped_early: record.end == Some(End::Outdone),
+            dropped_early: index != winner && record.end == Some(End::GivenUp),
         })
     };
     let has_several = competitors(records, response).count() > 1;

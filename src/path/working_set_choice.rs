@@ -7,6 +7,7 @@ use super::ranking::Ranking;
 use crate::engine::WorkingSet;
 use crate::scan::Candidate;
 use crate::screen::Screen;
+use crate::solver::Solution;
 
 /// Where a pass costs no reading, it is cheaper than screening groups that are far from entering. A
 /// fit then holds what fits in this cache, or half of the groups, or so many for each nonzero one.
@@ -73,12 +74,35 @@ impl<'s> Chooser<'s> {
     fn worth_holding(&self, ranking: &Ranking) -> usize {
         let Context { groups, plan, options, samples, .. } = self.context;
         let is_pass_cheap = plan.reading.resident && samples.subset.is_none();
-        if !is_pass_cheap || options.screen != Screen::Auto || options.has_ridge() {
+        if !is_pass_cheap
+            || ranking.is_unranked()
+            || options.screen != Screen::Auto
+            || options.has_ridge()
+        {
             return usize::MAX;
         }
         let cached = CACHE_BYTES / plan.group_bytes.max(1);
         let usual = cached.max(groups.len() / 2).max(HELD_FOR_EACH_NONZERO * ranking.nonzero.len());
         usual.saturating_mul(1 << ranking.stalls)
+    }
+
+    /// Keeps what is held and, where that costs no reading, adds the other groups too. A refit's samples
+    /// may well bring in some that its path had no use for.
+    pub(super) fn fill_for_refit(self, spare: usize) -> Choice {
+        let Context { groups, plan, samples, .. } = self.context;
+        let mut ranking = Ranking::of_held(self.held, plan.reading.resident, &Solution::default());
+        let all_fit = groups.width() * (plan.holding_overhead(self.fits) + plan.growth(self.fits))
+            + groups.len() * plan.group_bytes
+            <= spare;
+        if plan.reading.resident && samples.subset.is_none() && all_fit {
+            ranking.candidates.extend(
+                self.held
+                    .lacking(0..groups.len())
+                    .into_iter()
+                    .map(|id| Ranking::unranked(id, plan.group_bytes)),
+            );
+        }
+        self.fill(&[&ranking], spare)
     }
 
     /// Adds the candidates of the `rankings`, a rank at a time, until `spare` more bytes are spoken for.

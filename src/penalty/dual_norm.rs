@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::convex_term::norm;
 use super::shape::{Cell, Span};
-use super::weights::norm;
 
 /// How a penalty measures a group's gradient. It is all that a scan knows of the penalty.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]

@@ -1,7 +1,7 @@
 //! The group elastic net, of which the lasso and ridge are special cases.
 
+use super::convex_term::ConvexTerm;
 use super::separable::GroupPenalty;
-use super::weights::Weights;
 
 /// `lambda omega (alpha |b| + (1 - alpha) |b|^2 / 2)`.
 #[derive(Clone, Copy, Debug)]
@@ -11,14 +11,14 @@ pub(crate) struct ElasticNet {
 
 impl GroupPenalty for ElasticNet {
     fn change(&self, lambda: f64, omega: f64, old: &[f64], new: &[f64]) -> f64 {
-        self.weights(lambda, omega, old).change(old, new)
+        self.tangent(lambda, omega, old).change(old, new)
     }
 
-    fn weights(&self, lambda: f64, omega: f64, _: &[f64]) -> Weights {
-        Weights {
-            l2: lambda * omega * self.alpha,
+    fn tangent(&self, lambda: f64, omega: f64, _: &[f64]) -> ConvexTerm {
+        ConvexTerm {
+            norm: lambda * omega * self.alpha,
             ridge: lambda * omega * (1.0 - self.alpha),
-            ..Weights::default()
+            ..ConvexTerm::default()
         }
     }
 

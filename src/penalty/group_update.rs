@@ -28,6 +28,13 @@ struct Secular<'a> {
 
 impl Secular<'_> {
     const MAX_ITERATIONS: usize = 200;
+    /// Bisection ends after so many steps, or once the bracket is this share of its lower end.
+    const MAX_BISECTIONS: usize = 20;
+    const NARROW: f64 = 0.1;
+    /// Each end of the bracket keeps this much weight, so that every step narrows it.
+    const LEAST_TRUST: f64 = 0.05;
+    /// A value this close to zero is the root.
+    const ROUNDING: f64 = 1e-14;
 
     fn value_and_slope(&self, h: f64) -> (f64, f64) {
         self.pull.iter().zip(self.curvatures).fold(
@@ -60,18 +67,19 @@ impl Secular<'_> {
         let flattest = self.curvatures.iter().copied().fold(f64::INFINITY, f64::min);
         let mut iterations = 0;
         while self.value_and_slope(h).0 < 0.0 {
-            if h - low <= 0.1 * low || iterations == Self::MAX_ITERATIONS / 10 {
+            if h - low <= Self::NARROW * low || iterations == Self::MAX_BISECTIONS {
                 h = low;
                 break;
             }
             // The upper bound ignores `lasso`, so it is as poor as `lasso` is large beside the rest.
-            let trust_in_low = (self.lasso / (flattest * h + self.lasso)).clamp(0.05, 0.95);
+            let trust_in_low = (self.lasso / (flattest * h + self.lasso))
+                .clamp(Self::LEAST_TRUST, 1.0 - Self::LEAST_TRUST);
             h = trust_in_low * low + (1.0 - trust_in_low) * h;
             iterations += 1;
         }
         while iterations < Self::MAX_ITERATIONS {
             let (value, slope) = self.value_and_slope(h);
-            if value <= 1e-14 {
+            if value <= Self::ROUNDING {
                 break;
             }
             h -= value / slope;

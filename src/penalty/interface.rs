@@ -1,10 +1,10 @@
 //! What the solver, the screening rules and the path ask of a penalty.
 
+use super::convex_term::worse;
 use super::dual_norm::DualNorm;
 use super::separable::Separable;
 use super::shape::Shape;
 use super::slope::Slope;
-use super::weights::worse;
 
 pub(crate) trait Penalty: Send + Sync {
     /// The penalty at `new` less that at `old`, without the cancellation of subtracting totals.
@@ -66,7 +66,7 @@ impl Penalty for Separable {
         for cell in self.cells(shape) {
             let (beta, gradient) =
                 (cell.values(beta, &mut own_beta), cell.values(gradient, &mut own_gradient));
-            worst = worse(worst, self.weights(lambda, cell.span, beta).violation(beta, gradient));
+            worst = worse(worst, self.tangent(lambda, cell.span, beta).violation(beta, gradient));
         }
         worst
     }
@@ -83,7 +83,7 @@ impl Penalty for Separable {
         for cell in self.cells(shape) {
             pull.clear();
             pull.extend(cell.indices().map(|i| gradient[i] + curvature * beta[i]));
-            self.weights(lambda, cell.span, cell.values(beta, &mut own_beta))
+            self.tangent(lambda, cell.span, cell.values(beta, &mut own_beta))
                 .prox(curvature, &mut pull);
             cell.indices().zip(&pull).for_each(|(i, &value)| next[i] = value);
         }

@@ -4,9 +4,9 @@
 //! its tangent, as in Zou and Li, "One-Step Sparse Estimates in Nonconcave Penalized Likelihood
 //! Models", so a coefficient never jumps to another basin and the path stays steady.
 
+use super::convex_term::{ConvexTerm, norm};
 use super::elastic_net::ElasticNet;
 use super::separable::GroupPenalty;
-use super::weights::{Weights, norm};
 
 /// The elastic net with `l |b| - b^2 / (2 gamma)` in place of `l |b|`, and flat from `|b| = gamma l`.
 #[derive(Clone, Copy, Debug)]
@@ -17,15 +17,15 @@ pub(crate) struct Mcp {
 
 impl GroupPenalty for Mcp {
     fn change(&self, lambda: f64, omega: f64, old: &[f64], new: &[f64]) -> f64 {
-        let net = self.net.weights(lambda, omega, old);
-        let [from, to] = [old, new].map(|beta| norm(beta).min(self.gamma * net.l2));
-        let concave = (to - from) * (net.l2 - (from + to) / (2.0 * self.gamma));
-        concave + Weights { l2: 0.0, ..net }.change(old, new)
+        let net = self.net.tangent(lambda, omega, old);
+        let [from, to] = [old, new].map(|beta| norm(beta).min(self.gamma * net.norm));
+        let concave = (to - from) * (net.norm - (from + to) / (2.0 * self.gamma));
+        concave + ConvexTerm { norm: 0.0, ..net }.change(old, new)
     }
 
-    fn weights(&self, lambda: f64, omega: f64, beta: &[f64]) -> Weights {
-        let net = self.net.weights(lambda, omega, beta);
-        Weights { l2: (net.l2 - norm(beta) / self.gamma).max(0.0), ..net }
+    fn tangent(&self, lambda: f64, omega: f64, beta: &[f64]) -> ConvexTerm {
+        let net = self.net.tangent(lambda, omega, beta);
+        ConvexTerm { norm: (net.norm - norm(beta) / self.gamma).max(0.0), ..net }
     }
 
     fn alpha(&self) -> f64 {

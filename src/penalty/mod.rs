@@ -4,6 +4,7 @@
 //! *correlation* is the dual norm of its gradient: for the lasso, `|x'r|` over the penalty factor.
 //! A group is zero while its correlation is below the penalty's *threshold*.
 
+mod convex_term;
 mod dual_norm;
 mod elastic_net;
 mod group_update;
@@ -16,8 +17,8 @@ mod slope;
 mod sparse_group;
 #[cfg(test)]
 mod tests;
-mod weights;
 
+pub(crate) use convex_term::{ConvexTerm, worse};
 pub(crate) use dual_norm::DualNorm;
 pub(crate) use elastic_net::ElasticNet;
 pub(crate) use group_update::minimize_rotated;
@@ -29,4 +30,3 @@ pub(crate) use shape::{Cell, Shape, Span};
 pub use slope::SlopeWeights;
 pub(crate) use slope::{Slope, clusters};
 pub(crate) use sparse_group::SparseGroup;
-pub(crate) use weights::{Weights, worse};

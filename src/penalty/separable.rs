@@ -1,7 +1,7 @@
 //! Penalties that are a sum of one term for each group.
 
+use super::convex_term::ConvexTerm;
 use super::shape::{Cell, Shape, Span};
-use super::weights::Weights;
 
 /// One group's term of a penalty. This is all that a new separable penalty has to provide.
 pub(crate) trait GroupPenalty: Send + Sync {
@@ -10,7 +10,7 @@ pub(crate) trait GroupPenalty: Send + Sync {
 
     /// The convex term that has this one's subdifferential at `beta` and, but for a constant, lies
     /// nowhere below it. A step that lowers the one therefore lowers the other.
-    fn weights(&self, lambda: f64, omega: f64, beta: &[f64]) -> Weights;
+    fn tangent(&self, lambda: f64, omega: f64, beta: &[f64]) -> ConvexTerm;
 
     /// The threshold for each unit of lambda.
     fn alpha(&self) -> f64;
@@ -20,7 +20,7 @@ pub(crate) trait GroupPenalty: Send + Sync {
         0.0
     }
 
-    /// Whether the [`weights`](Self::weights) are the same at every `beta`.
+    /// Whether the [`tangent`](Self::tangent) is the same at every `beta`.
     fn is_convex(&self) -> bool {
         true
     }
@@ -39,14 +39,14 @@ impl Separable {
         shape.spans.iter().flat_map(move |&span| Cell::of(span, shape.responses, ungrouped))
     }
 
-    /// The weights for a cell of a group, whose coefficients are `beta`.
+    /// The tangent for a cell of a group, whose coefficients are `beta`.
     #[inline]
-    pub(crate) fn weights(&self, lambda: f64, span: Span, beta: &[f64]) -> Weights {
-        Weights { limits: span.limits, ..self.term.weights(lambda, span.omega, beta) }
+    pub(crate) fn tangent(&self, lambda: f64, span: Span, beta: &[f64]) -> ConvexTerm {
+        ConvexTerm { limits: span.limits, ..self.term.tangent(lambda, span.omega, beta) }
     }
 
     /// The weight of the ridge part for each unit of omega.
     pub(crate) fn ridge(&self, lambda: f64) -> f64 {
-        self.term.weights(lambda, 1.0, &[0.0]).ridge
+        self.term.tangent(lambda, 1.0, &[0.0]).ridge
     }
 }

@@ -9,6 +9,7 @@ use super::limits::Limits;
 pub(crate) struct Span {
     start: u32,
     end: u32,
+    /// The penalty factor times the root of the number of columns.
     pub(crate) omega: f64,
     pub(crate) limits: Limits,
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::weights::worse;
+use super::convex_term::worse;
 use crate::linalg::normal_quantile;
 
 /// The weights of SLOPE's penalty, for coefficients from the largest down.

@@ -2,9 +2,9 @@
 //!
 //! After Simon, Friedman, Hastie and Tibshirani, "A Sparse-Group Lasso".
 
+use super::convex_term::ConvexTerm;
 use super::elastic_net::ElasticNet;
 use super::separable::GroupPenalty;
-use super::weights::Weights;
 
 /// The elastic net with `(1 - mix) omega |b|_2 + mix |b|_1` in place of `omega |b|_2`.
 #[derive(Clone, Copy, Debug)]
@@ -15,14 +15,14 @@ pub(crate) struct SparseGroup {
 
 impl GroupPenalty for SparseGroup {
     fn change(&self, lambda: f64, omega: f64, old: &[f64], new: &[f64]) -> f64 {
-        self.weights(lambda, omega, old).change(old, new)
+        self.tangent(lambda, omega, old).change(old, new)
     }
 
-    fn weights(&self, lambda: f64, omega: f64, beta: &[f64]) -> Weights {
-        let net = self.net.weights(lambda, omega, beta);
+    fn tangent(&self, lambda: f64, omega: f64, beta: &[f64]) -> ConvexTerm {
+        let net = self.net.tangent(lambda, omega, beta);
         // A penalty factor of zero leaves a group wholly unpenalized.
-        let l1 = if omega > 0.0 { lambda * self.net.alpha * self.mix } else { 0.0 };
-        Weights { l1, l2: (1.0 - self.mix) * net.l2, ..net }
+        let each = if omega > 0.0 { lambda * self.net.alpha * self.mix } else { 0.0 };
+        ConvexTerm { each, norm: (1.0 - self.mix) * net.norm, ..net }
     }
 
     fn alpha(&self) -> f64 {

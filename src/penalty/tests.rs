@@ -13,8 +13,10 @@ fn length(b: &[f64]) -> f64 {
     b.iter().map(|b| b * b).sum::<f64>().sqrt()
 }
 
+type Formula = fn(&[f64]) -> f64;
+
 /// Each penalty, with its sparse part written out, and the sizes of group that it is for.
-fn penalties() -> [(Box<dyn GroupPenalty>, fn(&[f64]) -> f64, usize); 3] {
+fn penalties() -> [(Box<dyn GroupPenalty>, Formula, usize); 3] {
     const L: f64 = LAMBDA * NET.alpha;
     let sparse_group =
         |b: &[f64]| L * (0.7 * OMEGA * length(b) + 0.3 * b.iter().map(|b| b.abs()).sum::<f64>());

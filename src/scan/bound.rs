@@ -27,8 +27,10 @@ type Multiplication = fn(&ByteVectors, Kernel, &[Scaled]) -> Vec<[f64; LIMBS]>;
 
 /// One group that is not yet cleared, on its way through the layers.
 #[derive(Clone, Copy)]
-struct Open<'s> {
-    group: &'s HeldGroup<'s>,
+struct OpenGroup<'s> {
+    id: u32,
+    /// The memory that holding it would add.
+    bytes: u32,
     columns: &'s [Scaled<'s>],
     span: Span,
     spread: f64,
@@ -52,8 +54,6 @@ struct Norms {
 pub(super) struct Bounder<'s> {
     kernel: Kernel,
     query: &'s Query,
-    /// Whether the matrix stays resident, so that borrowing from it is free.
-    resident: bool,
     /// The gradient of the sketched residuals: by column, then response, then step.
     estimates: Vec<f64>,
     /// What is known after each layer.
@@ -64,7 +64,7 @@ pub(super) struct Bounder<'s> {
 }
 
 impl<'s> Bounder<'s> {
-    pub(super) fn new(kernel: Kernel, query: &'s Query, resident: bool) -> Self {
+    pub(super) fn new(kernel: Kernel, query: &'s Query) -> Self {
         let depth = query.sketches.iter().map(|sketch| sketch.layers.len()).max().unwrap_or(0);
         let residuals = by_cell(query, |sketch| &sketch.norms);
         let after = |layer: usize| {
@@ -75,7 +75,6 @@ impl<'s> Bounder<'s> {
         Self {
             kernel,
             query,
-            resident,
             estimates: Vec::new(),
             norms: (0..depth).map(after).collect(),
             bounds: Vec::new(),
@@ -92,16 +91,22 @@ impl<'s> Bounder<'s> {
         self.query.sketches.len() * self.steps()
     }
 
-    /// `columns` has an entry for each column of `held`.
-    pub(super) fn run(&mut self, held: &[&HeldGroup], columns: &[Scaled], groups: &Groups) {
-        let mut open = self.open(held, columns, groups);
+    /// `columns` has an entry for each column of `held`, and `bytes` one for each group.
+    pub(super) fn run(
+        &mut self,
+        held: &[&HeldGroup],
+        bytes: &[u32],
+        columns: &[Scaled],
+        groups: &Groups,
+    ) {
+        let mut open = self.open(held, bytes, columns, groups);
         for layer in 0..self.norms.len() {
             let last = layer + 1 == self.norms.len();
             self.add(&open, layer, ByteVectors::products);
             let corrected: Vec<_> =
                 open.iter().copied().filter(|group| group.is_corrected).collect();
             self.add(&corrected, layer, ByteVectors::corrections);
-            self.retire(&mut open, layer, false);
+            self.drop_cleared(&mut open, layer, false);
 
             let Norms { errors, sizes } = &self.norms[layer];
             let [error, size] = [errors, sizes].map(|norms| norms[norms.len() - 1]);
@@ -114,7 +119,7 @@ impl<'s> Bounder<'s> {
             }
             (0..=layer).for_each(|layer| self.add(&to_correct, layer, ByteVectors::corrections));
             if last || !to_correct.is_empty() {
-                self.retire(&mut open, layer, last);
+                self.drop_cleared(&mut open, layer, last);
             }
             if open.is_empty() {
                 break;
@@ -125,15 +130,16 @@ impl<'s> Bounder<'s> {
     /// The groups that the scan must rank, with estimates of zero.
     fn open<'g>(
         &mut self,
-        held: &[&'g HeldGroup],
+        held: &[&HeldGroup],
+        bytes: &[u32],
         mut columns: &'g [Scaled],
         groups: &Groups,
-    ) -> Vec<Open<'g>> {
+    ) -> Vec<OpenGroup<'g>> {
         columns.iter().for_each(|column| self.findings.note_status(column.scaling.status));
         let mut covered = &self.query.covered
             [self.query.covered.partition_point(|&(id, _)| (id as usize) < held[0].id)..];
         let (mut open, mut offset) = (Vec::with_capacity(held.len()), 0);
-        for &group in held {
+        for (group, &bytes) in held.iter().zip(bytes) {
             let columns =
                 columns.split_off(..group.columns.len()).expect("a scaling for each column");
             let scalings = || columns.iter().map(|column| column.scaling);
@@ -143,9 +149,10 @@ impl<'s> Bounder<'s> {
                 covered = &covered[1..];
             }
             let omega = groups.omega(group.id, scalings());
+            let spread = Scaling::joint_spread(scalings());
+            self.findings.spread = self.findings.spread.max(spread);
             // An unpenalized group is always active, and so always covered.
             if omega > 0.0 && scalings().any(|scaling| scaling.status == Status::Usable) {
-                let spread = Scaling::joint_spread(scalings());
                 let stand_in_error = columns
                     .iter()
                     .map(|column| column.squared_stand_in_error())
@@ -155,8 +162,9 @@ impl<'s> Bounder<'s> {
                     groups.limits(groups.first_column(group.id)),
                     columns[0].scaling.factor,
                 );
-                open.push(Open {
-                    group,
+                open.push(OpenGroup {
+                    id: group.id as u32,
+                    bytes,
                     columns,
                     span: Span::new(0..columns.len(), omega, limits),
                     spread,
@@ -175,7 +183,7 @@ impl<'s> Bounder<'s> {
     }
 
     /// Adds the products of some groups with one layer to their estimates.
-    fn add(&mut self, open: &[Open], layer: usize, multiply: Multiplication) {
+    fn add(&mut self, open: &[OpenGroup], layer: usize, multiply: Multiplication) {
         let (steps, stride) = (self.steps(), self.stride());
         let (mut columns, mut offsets) =
             (Vec::with_capacity(open.len()), Vec::with_capacity(open.len()));
@@ -209,7 +217,7 @@ impl<'s> Bounder<'s> {
     }
 
     /// Records and drops the groups that are cleared after `layer` or, if it is the `last`, all.
-    fn retire(&mut self, open: &mut Vec<Open>, layer: usize, last: bool) {
+    fn drop_cleared(&mut self, open: &mut Vec<OpenGroup>, layer: usize, last: bool) {
         self.kernel.vectorize(
             #[inline(always)]
             || {
@@ -227,7 +235,7 @@ impl<'s> Bounder<'s> {
 
     /// Fills `bounds`, from the estimates after `layer`.
     #[inline(always)]
-    fn bound(&mut self, group: &Open, layer: usize) {
+    fn bound(&mut self, group: &OpenGroup, layer: usize) {
         let Norms { errors, sizes } = &self.norms[layer];
         let estimates = &self.estimates[group.offset..][..group.columns.len() * self.stride()];
         self.bounds.clear();
@@ -260,7 +268,7 @@ impl<'s> Bounder<'s> {
 
     /// For the sparse group lasso. What it gives passes the safe threshold by the group's violation
     /// over omega, which is all that is asked of a bound on the correlation.
-    fn bound_sparse_group(&mut self, group: &Open, layer: usize) {
+    fn bound_sparse_group(&mut self, group: &OpenGroup, layer: usize) {
         let (Norms { errors, sizes }, stride) = (&self.norms[layer], self.stride());
         let single = |cell: usize| {
             self.query.norm.mix * self.query.steps[cell % self.query.steps.len()].safe
@@ -286,7 +294,7 @@ impl<'s> Bounder<'s> {
 
     /// Records the group if it is cleared or this is the `last` layer. Returns whether it did.
     #[inline(always)]
-    fn settle(&mut self, group: &Open, layer: usize, last: bool) -> bool {
+    fn settle(&mut self, group: &OpenGroup, layer: usize, last: bool) -> bool {
         self.bound(group, layer);
         let mut violates_from = Candidate::CLEARED;
         for bounds in self.bounds.chunks(self.query.steps.len()) {
@@ -313,18 +321,18 @@ impl<'s> Bounder<'s> {
             }
         }
         self.findings.sensitivity = self.findings.sensitivity.max(group.spread / group.span.omega);
-        let bytes = u32::try_from(group.group.bytes(self.resident)).unwrap_or(u32::MAX);
+
         self.findings.candidates.push(Candidate {
-            group: group.group.id as u32,
+            group: group.id,
             correlation: (self.heading(group) / self.query.unit) as f32,
-            bytes,
+            bytes: group.bytes,
             violates_from,
         });
         true
     }
 
     /// The correlation that a group would reach a few steps after the batch.
-    fn heading(&self, group: &Open) -> f64 {
+    fn heading(&self, group: &OpenGroup) -> f64 {
         let estimates = &self.estimates[group.offset..][..group.columns.len() * self.stride()];
         if estimates.len() == self.steps() {
             return self.query.norm.of(group.span, &[look_ahead(estimates)]);

@@ -48,6 +48,13 @@ pub(crate) struct Reading {
     pub(crate) resident: bool,
 }
 
+impl Reading {
+    /// For each thread. Reading ahead makes it three: being read, waiting, and being worked on.
+    pub(crate) fn batches_in_flight(storage: Storage) -> usize {
+        if storage == Storage::Remote { 3 } else { 1 }
+    }
+}
+
 pub(crate) struct LocalScanner<'a, 's> {
     matrix: &'a dyn Matrix,
     groups: &'s Groups,
@@ -66,7 +73,7 @@ pub(crate) struct LocalScanner<'a, 's> {
 }
 
 /// Groups that were read together, and their columns in the matrix.
-struct Batch<'a> {
+struct ReadGroups<'a> {
     groups: Vec<HeldGroup<'a>>,
     columns: Vec<usize>,
 }
@@ -95,8 +102,7 @@ impl<'a, 's> LocalScanner<'a, 's> {
 
     /// Makes this the scanner of `range`.
     pub(crate) fn assign(mut self, range: Range<usize>, reading: Reading) -> Self {
-        // Reading ahead triples the batches in flight: being read, waiting, and being worked on.
-        let copies = if self.matrix.storage() == Storage::Remote { 3 } else { 1 };
+        let copies = Reading::batches_in_flight(self.matrix.storage());
         let overhead = if reading.resident { 0 } else { self.matrix.read_overhead() };
         let column = if range.is_empty() { 0 } else { self.group_bytes(range.start) };
         let least = overhead + copies * column.max(LEAST_BATCH_BYTES);
@@ -161,7 +167,7 @@ impl<'a, 's> LocalScanner<'a, 's> {
         batches
     }
 
-    fn read(&self, ids: impl Iterator<Item = usize> + Clone) -> Result<Batch<'a>> {
+    fn read(&self, ids: impl Iterator<Item = usize> + Clone) -> Result<ReadGroups<'a>> {
         if self.interrupt.load(Relaxed) {
             return Err(Error::Interrupted);
         }
@@ -180,6 +186,7 @@ impl<'a, 's> LocalScanner<'a, 's> {
         read.iter()
             .zip(&columns)
             .try_for_each(|(column, &index)| column.check(index, self.matrix.rows()))?;
+
         let mut placed: Vec<(usize, Column)> = wanted
             .iter()
             .map(|&(_, place)| place)
@@ -191,17 +198,20 @@ impl<'a, 's> LocalScanner<'a, 's> {
             id,
             columns: read.by_ref().take(self.groups.columns(id).len()).collect(),
         });
-        Ok(Batch { groups: groups.collect(), columns })
+        Ok(ReadGroups { groups: groups.collect(), columns })
     }
 
-    /// A column of the samples that are in some fit, in its cheapest form.
+    /// A column of the samples that are in some fit. Packed calls are scanned sooner than their
+    /// carriers are listed, so they stay as they are until they are held.
     fn prepare(&self, column: Column<'a>) -> Column<'a> {
-        match self.subset {
-            Some(subset) => {
-                subset.column(self.kernel, &column).narrowed(self.kernel, subset.rows().len())
-            }
-            None => column.narrowed(self.kernel, self.matrix.rows()),
+        match self.subset.map(|subset| subset.column(self.kernel, &column)).unwrap_or(column) {
+            packed @ Column::Packed(_) => packed,
+            other => other.narrowed(self.kernel, self.samples()),
         }
+    }
+
+    fn samples(&self) -> usize {
+        self.subset.map_or(self.matrix.rows(), |subset| subset.rows().len())
     }
 
     fn release(&self, columns: &[usize]) {
@@ -214,7 +224,7 @@ impl<'a, 's> LocalScanner<'a, 's> {
     fn stream(
         &self,
         count: usize,
-        read: impl Fn(usize) -> Result<Batch<'a>> + Sync,
+        read: impl Fn(usize) -> Result<ReadGroups<'a>> + Sync,
         work: impl Fn(usize, Vec<HeldGroup<'a>>) -> Result<()> + Sync,
     ) -> Result<()> {
         let mut order: Vec<_> = (0..count).collect();
@@ -226,10 +236,10 @@ impl<'a, 's> LocalScanner<'a, 's> {
             let batch = order.get(next.fetch_add(1, Relaxed)).filter(|_| !failed.load(Relaxed));
             batch.map(|&number| Ok((number, read(number)?)))
         };
-        let drain = |source: &(dyn Fn() -> Option<Result<(usize, Batch<'a>)>> + Sync)| {
+        let drain = |source: &(dyn Fn() -> Option<Result<(usize, ReadGroups<'a>)>> + Sync)| {
             let worker = |_| {
                 std::iter::from_fn(source).try_for_each(|batch| {
-                    let (number, Batch { groups, columns }) = batch?;
+                    let (number, ReadGroups { groups, columns }) = batch?;
                     work(number, groups).inspect(|()| self.release(&columns))
                 })
             };
@@ -250,12 +260,22 @@ impl<'a, 's> LocalScanner<'a, 's> {
         })
     }
 
+    /// The memory that holding a group would add.
+    fn holding_bytes(&self, group: &HeldGroup) -> u32 {
+        let bytes = |column: &Column| {
+            column
+                .listed_bytes(self.kernel, self.samples())
+                .unwrap_or_else(|| column.added_bytes(self.resident))
+        };
+        u32::try_from(group.columns.iter().map(bytes).sum::<usize>()).unwrap_or(u32::MAX)
+    }
+
     fn examine(
         &self,
         mut groups: &[&HeldGroup],
         requests: &[ScanRequest],
     ) -> Result<Vec<Findings>> {
-        let bounder = |query| Bounder::new(self.kernel, query, self.resident);
+        let bounder = |query| Bounder::new(self.kernel, query);
         let mut bounders: Vec<Vec<_>> =
             requests.iter().map(|request| request.queries.iter().map(bounder).collect()).collect();
         while !groups.is_empty() {
@@ -266,6 +286,7 @@ impl<'a, 's> LocalScanner<'a, 's> {
             });
             let run;
             (run, groups) = groups.split_at(count.count().max(1));
+            let mut bytes = Vec::new();
             let columns =
                 || run.iter().flat_map(|group| self.groups.columns(group.id).zip(&group.columns));
             for (request, bounders) in requests.iter().zip(&mut bounders) {
@@ -281,11 +302,16 @@ impl<'a, 's> LocalScanner<'a, 's> {
                         "column {index} of the matrix (counting from 0) has an infinite value; mend it or leave it out"
                     )));
                 }
+                if bytes.is_empty() {
+                    bytes = run.iter().map(|group| self.holding_bytes(group)).collect();
+                }
                 let scaled: Vec<_> = columns()
                     .zip(&scalings)
                     .map(|((_, column), scaling)| Scaled { column, scaling })
                     .collect();
-                bounders.iter_mut().for_each(|bounder| bounder.run(run, &scaled, self.groups));
+                bounders
+                    .iter_mut()
+                    .for_each(|bounder| bounder.run(run, &bytes, &scaled, self.groups));
             }
             if self.interrupt.load(Relaxed) {
                 return Err(Error::Interrupted);
@@ -330,6 +356,14 @@ impl<'a> Scanner<'a> for LocalScanner<'a, '_> {
             batches.len(),
             |batch| self.read(ids[batches[batch].clone()].iter().copied()),
             |_, mut held| {
+                for column in held
+                    .iter_mut()
+                    .flat_map(|group| &mut group.columns)
+                    .filter(|column| matches!(column, Column::Packed(_)))
+                {
+                    *column = std::mem::replace(column, Column::Packed(Default::default()))
+                        .narrowed(self.kernel, self.samples());
+                }
                 if !self.resident {
                     for group in &mut held {
                         group.columns = group.columns.drain(..).map(Column::into_owned).collect();

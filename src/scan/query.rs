@@ -107,6 +107,8 @@ pub(crate) struct Findings {
     pub(crate) ranked: usize,
     /// The most that any group's correlation moves for each unit that the residual does.
     pub(crate) sensitivity: f64,
+    /// The most that any group's gradient does.
+    pub(crate) spread: f64,
 }
 
 impl Findings {
@@ -165,6 +167,7 @@ impl Findings {
         self.histograms.iter_mut().zip(other.histograms).for_each(|(count, other)| *count += other);
         self.statuses.iter_mut().zip(other.statuses).for_each(|(count, other)| *count += other);
         self.ranked += other.ranked;
+        self.spread = self.spread.max(other.spread);
         self.sensitivity = self.sensitivity.max(other.sensitivity);
         self.candidates.extend(other.candidates);
         if self.candidates.len() > LEAST_SORTED.max(2 * self.shortened) {

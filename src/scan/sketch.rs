@@ -22,14 +22,14 @@ const LEAST_LEFT: f64 = 1e-5;
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Sketch {
-    pub(super) layers: Vec<Layer>,
+    pub(super) layers: Vec<SketchLayer>,
     /// A bound on the norm of each residual.
     pub(super) norms: Vec<f64>,
 }
 
 /// As many vectors as one decoding of the genotypes serves.
 #[derive(Serialize, Deserialize)]
-pub(super) struct Layer {
+pub(super) struct SketchLayer {
     pub(super) vectors: ByteVectors,
     /// For each vector, its weight in each residual.
     pub(super) weights: [Vec<f64>; LIMBS],
@@ -146,7 +146,7 @@ impl Sketcher {
     }
 
     /// Takes `limbs` more vectors out of the remainders.
-    fn layer(&mut self, limbs: usize) -> Layer {
+    fn layer(&mut self, limbs: usize) -> SketchLayer {
         let (kernel, remainders, inverse) =
             (self.kernel, &mut self.remainders, self.inverse.as_slice());
         let open: Vec<bool> = remainders.iter().map(|remainder| remainder.is_open()).collect();
@@ -160,8 +160,12 @@ impl Sketcher {
             let dual = dual(&vector, inverse);
             let length = norm(kernel, &vector, inverse);
             let project = |((remainder, &open), size): ((&mut Remainder, &bool), &mut f64)| {
-                let weight = (kernel.dot(&remainder.values, &dual) / (length * length)) as f32;
-                if !open || !weight.is_finite() {
+                if !open {
+                    return 0.0;
+                }
+                let weight =
+                    (kernel.rough_dot(&remainder.values, &dual) / (length * length)) as f32;
+                if !weight.is_finite() {
                     return 0.0;
                 }
                 kernel.axpy(-weight, &vector, &mut remainder.values);
@@ -184,14 +188,14 @@ impl Sketcher {
             remainder.bound()
         };
         let errors = remainders.par_iter_mut().zip(&open).map(bound).collect();
-        Layer { vectors: ByteVectors::new(&vectors), weights, errors }
+        SketchLayer { vectors: ByteVectors::new(&vectors), weights, errors }
     }
 }
 
 /// The vector whose plain products with others are those that go with the norm.
 fn dual(vector: &[f32], inverse: &[f64]) -> Vec<f32> {
     /// Keeps the products within the range of single precision.
-    const LARGEST: f64 = 1e30;
+    const LARGEST: f64 = 1e20;
     vector
         .iter()
         .zip(inverse)
@@ -203,6 +207,8 @@ fn dual(vector: &[f32], inverse: &[f64]) -> Vec<f32> {
 fn direction(kernel: Kernel, remainders: &[Remainder], inverse: &[f64], taken: usize) -> Vec<f32> {
     /// Nearly every column meets this many vectors, so they are worth choosing well.
     const REFINED: usize = 3 * LIMBS;
+    /// A remainder that would count for less than this share of the neediest is left out.
+    const LEAST_URGENCY: f64 = 0.02;
     let neediest = remainders
         .iter()
         .max_by(|a, b| a.need().total_cmp(&b.need()))
@@ -213,14 +219,20 @@ fn direction(kernel: Kernel, remainders: &[Remainder], inverse: &[f64], taken: u
     // One step of the power method, on remainders that count by the square of their need.
     let dual = dual(&neediest.values, inverse);
     let share = |remainder: &Remainder| {
-        let agreement = kernel.dot(&remainder.values, &dual) / remainder.norm.powi(2);
-        let share = (agreement * (remainder.need() / neediest.need()).powi(4)) as f32;
+        let urgency = (remainder.need() / neediest.need()).powi(4);
+        if urgency < LEAST_URGENCY {
+            return 0.0;
+        }
+        let share =
+            (urgency * kernel.rough_dot(&remainder.values, &dual) / remainder.norm.powi(2)) as f32;
         if share.is_finite() { share } else { 0.0 }
     };
     let shares: Vec<f32> = remainders.par_iter().map(share).collect();
     let mut mixture = vec![0.0; inverse.len()];
     tiles::map_mut(&mut mixture, |tile, mixture| {
-        for (remainder, &share) in remainders.iter().zip(&shares) {
+        for (remainder, &share) in
+            remainders.iter().zip(&shares).filter(|(_, share)| **share != 0.0)
+        {
             kernel.axpy(share, &remainder.values[tile.clone()], mixture);
         }
     });

@@ -7,9 +7,9 @@ use crate::solver::{Goal, Solver};
 /// The correlations' slopes are measured over this share of lambda.
 const PROBE: f64 = 0.02;
 
-/// The lambda at which `count` more groups will have entered, if every correlation goes on in a
-/// straight line. The solver's checked point solves the goal's lambda. Zero if so many never do.
-pub(crate) fn lambda_of_entry(solver: &mut Solver, goal: &Goal, count: usize) -> f64 {
+/// The lambdas at which groups will enter, descending, if every correlation goes on in a straight
+/// line. The solver's checked point solves the goal's lambda.
+pub(crate) fn entry_lambdas(solver: &mut Solver, goal: &Goal) -> Vec<f64> {
     let (lambda, fall) = (goal.lambda, PROBE * goal.lambda);
     let ahead = solver.residual_ahead(lambda, &Goal { lambda: lambda - fall, ..*goal });
     let mut is_zero = vec![true; solver.working().len()];
@@ -27,8 +27,6 @@ pub(crate) fn lambda_of_entry(solver: &mut Solver, goal: &Goal, count: usize) ->
             entries.push(lambda - (lambda - now).max(0.0) / closing);
         }
     }
-    if entries.len() <= count {
-        return 0.0;
-    }
-    entries.select_nth_unstable_by(count, |a, b| b.total_cmp(a)).1.max(0.0)
+    entries.sort_unstable_by(|a, b| b.total_cmp(a));
+    entries
 }

@@ -9,8 +9,10 @@ mod margins;
 mod partial_certificate;
 mod rules;
 mod screener;
+#[cfg(test)]
+mod tests;
 
-pub(crate) use homotopy::lambda_of_entry;
+pub(crate) use homotopy::entry_lambdas;
 pub(crate) use partial_certificate::PartialCertificate;
 pub use screener::Screen;
 pub(crate) use screener::{HELD_COLUMN_BYTES, Hints, Screener};

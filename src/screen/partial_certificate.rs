@@ -7,6 +7,8 @@ use crate::solver::{Goal, Solver};
 /// A bound on the violation over the groups that the solver and the screener covered.
 pub(crate) struct PartialCertificate {
     violation: f64,
+    /// What the rounding of the residual may add to a violation, for each unit of spread.
+    residual_error: f64,
     /// The correlation from which another group would have been nonzero.
     pub(crate) entry_threshold: f64,
     /// SLOPE's condition is on all zero coefficients together, so bounds on their gradients are kept,
@@ -26,7 +28,13 @@ impl PartialCertificate {
     ) -> Self {
         let (checked, working) = (solver.checked(), solver.working());
         let nonzero = checked.beta.iter().filter(|&&beta| beta != 0.0).count();
-        let mut certificate = Self { violation, entry_threshold: 0.0, zeros: Vec::new(), nonzero };
+        let mut certificate = Self {
+            violation,
+            residual_error: checked.residual_error(),
+            entry_threshold: 0.0,
+            zeros: Vec::new(),
+            nonzero,
+        };
         if let Structure::Sorted(_) = goal.penalty.structure() {
             let active = checked
                 .beta
@@ -53,19 +61,25 @@ impl PartialCertificate {
                 &vec![0.0; gradient.values.len()],
                 &gradient.values,
             );
-            certificate.violation =
-                worse(violation, outside + solver.group_error(gradient.error, working.widest()));
+            certificate.violation = worse(
+                violation,
+                outside
+                    + solver.group_error(gradient.error, working.widest())
+                    + checked.residual_error() * goal.spread,
+            );
         }
         certificate
     }
 
     /// The violation over all groups. For the uncovered ones, `excess` bounds how far any gradient is
-    /// from what the safe threshold allows, and `correlations` are descending bounds on those past it.
+    /// from what the safe threshold allows, `spread` bounds their spread, and `correlations` are descending
+    /// bounds on those past the threshold.
     pub(crate) fn violation_with(
         &self,
         penalty: &dyn Penalty,
         lambda: f64,
         excess: f64,
+        spread: f64,
         correlations: impl Iterator<Item = f64>,
     ) -> f64 {
         let outside = match penalty.structure() {
@@ -79,7 +93,7 @@ impl PartialCertificate {
                 slope.violation_of_zeros(lambda, self.nonzero, merged)
             }
         };
-        worse(self.violation, outside)
+        worse(self.violation, outside + self.residual_error * spread)
     }
 
     pub(crate) fn bytes(&self) -> usize {

@@ -39,7 +39,7 @@ impl Screener {
                 due
             }
             Screen::LookAhead => self.inactive(solver, |group| {
-                group.is_always_checked || self.unpack(group.note) > goal.lambda
+                group.is_always_checked || self.in_full(group.note) > goal.lambda
             }),
             _ => self.inactive(solver, |_| true),
         };
@@ -76,9 +76,10 @@ impl Screener {
     fn measure_due(&mut self, solver: &mut Solver, goal: &Goal, previous: f64) -> Vec<usize> {
         /// A rise over fewer steps than this is mostly the error of the prediction.
         const TELLING_STEPS: f64 = 2.0;
-        let least = self.pack(self.threshold_below(solver, goal, previous, self.margins.check));
+        let least = self.in_units(self.threshold_below(solver, goal, previous, self.margins.check));
         let rate = (self.threshold_below(solver, goal, previous, 0.0) / goal.lambda) as f32;
-        let (lambda, step) = (self.pack(goal.lambda), self.pack(TELLING_STEPS * self.margins.step));
+        let (lambda, step) =
+            (self.in_units(goal.lambda), self.in_units(TELLING_STEPS * self.margins.step));
         let fall = |group: &GroupState| rate * (group.lambda - lambda).abs();
         let reach =
             self.margins.reach(solver.active().len() as f64 / self.groups.len().max(1) as f64)
@@ -93,9 +94,10 @@ impl Screener {
         {
             let group = &self.groups[place];
             if fall(group) > rate * step && correlation.is_finite() {
-                fastest = fastest.max((self.pack(correlation) - group.correlation) / fall(group));
+                fastest =
+                    fastest.max((self.in_units(correlation) - group.correlation) / fall(group));
             }
-            self.record(place, correlation, goal.lambda, false);
+            self.note_correlation(place, correlation, goal.lambda, false);
         }
         self.margins.observe(fastest.into());
         due
@@ -129,19 +131,19 @@ impl Screener {
         is_wanted: impl Fn(f64) -> bool + Sync,
     ) {
         let stale = self.inactive(solver, |group| {
-            !(group.is_at_solution && group.lambda == self.pack(previous))
-                && is_wanted(self.unpack(group.note))
+            !(group.is_at_solution && group.lambda == self.in_units(previous))
+                && is_wanted(self.in_full(group.note))
         });
         for (&place, correlation) in
             stale.iter().zip(correlations(solver, goal, &stale, &solver.checked().residual, false))
         {
-            self.record(place, correlation, previous, true);
+            self.note_correlation(place, correlation, previous, true);
         }
     }
 
     /// The last correlation of a group, rounded up.
     fn correlation_bound(&self, place: usize) -> f64 {
-        self.unpack(self.groups[place].correlation.next_up())
+        self.in_full(self.groups[place].correlation.next_up())
     }
 
     /// Tibshirani et al., "Strong Rules for Discarding Predictors in Lasso-type Problems".
@@ -182,19 +184,19 @@ impl Screener {
         for (&place, correlation) in
             unknown.iter().zip(correlations(solver, goal, &unknown, &self.null_residual, false))
         {
-            self.groups[place].note = self.pack(correlation).next_up();
+            self.groups[place].note = self.in_units(correlation).next_up();
         }
         let lambda_max = self.lambda_max.max(goal.lambda);
         if self.rule == Screen::StrongBasic {
-            let mut at_null = self.groups.iter().map(|group| self.unpack(group.note));
+            let mut at_null = self.groups.iter().map(|group| self.in_full(group.note));
             let threshold = goal
                 .penalty
                 .entry_threshold((2.0 * goal.lambda - lambda_max).max(0.0), &mut at_null);
-            return self.those(solver, |_, group| self.unpack(group.note) >= threshold);
+            return self.those(solver, |_, group| self.in_full(group.note) >= threshold);
         }
         let radius = self.null_norm * (lambda_max - goal.lambda) / lambda_max;
         self.those(solver, |place, group| {
-            !clears(self.unpack(group.note) + radius * sensitivity(solver, place), goal.lambda)
+            !clears(self.in_full(group.note) + radius * sensitivity(solver, place), goal.lambda)
         })
     }
 
@@ -206,7 +208,7 @@ impl Screener {
         const STEPS_AHEAD: i32 = 25;
         const RATIOS: (f64, f64) = (0.5, 0.99);
         self.refresh(solver, goal, previous, |note| note > goal.lambda);
-        let open = self.those(solver, |_, group| self.unpack(group.note) > goal.lambda);
+        let open = self.those(solver, |_, group| self.in_full(group.note) > goal.lambda);
         let bounds = open.iter().map(|&place| self.correlation_bound(place));
         let highest = bounds.filter(|bound| bound.is_finite()).fold(0.0, f64::max);
         let steps = if self.rule == Screen::LookAhead { STEPS_AHEAD } else { 1 };
@@ -228,7 +230,7 @@ impl Screener {
             match spheres.iter().take_while(is_safe).last() {
                 None => kept.push(place),
                 Some(sphere) if steps > 1 => {
-                    self.groups[place].note = self.pack(sphere.lambda).next_down()
+                    self.groups[place].note = self.in_units(sphere.lambda).next_down()
                 }
                 Some(_) => {}
             }

@@ -7,13 +7,14 @@ use super::partial_certificate::PartialCertificate;
 use crate::penalty::Penalty;
 use crate::solver::{Entrants, Goal, Solver};
 
-/// The memory of a fit for each held column: its scaling, span, state, coverage and rank.
-pub(crate) const HELD_COLUMN_BYTES: usize = 144;
+/// The memory of a fit for each held column: its scaling and span, twice while the working set
+/// changes, and its state, coverage and rank.
+pub(crate) const HELD_COLUMN_BYTES: usize = 192;
 
 /// The groups whose gradients are in memory at once.
 const BATCH_GROUPS: usize = 1 << 14;
 
-/// The rule that chooses the columns for each lambda. All give the same path.
+/// The rule that chooses the columns for each lambda. All meet the same tolerance.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub enum Screen {
@@ -55,7 +56,7 @@ pub(super) struct GroupState {
 /// What a scan has told about the groups that are held after it.
 #[derive(Default)]
 pub(crate) struct Hints {
-    /// The estimated correlation of some groups at `lambda`, and a bound on that of the rest.
+    /// The estimated correlation of some groups at `lambda`, and about the highest of the rest.
     pub(crate) correlations: Vec<(u32, f64)>,
     pub(crate) rest: f64,
     pub(crate) lambda: f64,
@@ -63,6 +64,7 @@ pub(crate) struct Hints {
     pub(crate) violators: Vec<u32>,
 }
 
+/// Chooses one fit's active set for each lambda, and checks the groups that it left out.
 pub(crate) struct Screener {
     pub(super) rule: Screen,
     /// By place in the working set.
@@ -76,6 +78,8 @@ pub(crate) struct Screener {
     pub(crate) margins: Margins,
     /// The places of the groups that are not active but must be checked at this lambda, ascending.
     pub(super) to_check: Vec<usize>,
+    /// Whether every check begins by measuring all groups again.
+    starts_far: bool,
 }
 
 impl Screener {
@@ -91,29 +95,30 @@ impl Screener {
             lambda_max: 0.0,
             margins: Margins::default(),
             to_check: Vec::new(),
+            starts_far: false,
         }
     }
 
-    pub(super) fn pack(&self, value: f64) -> f32 {
+    pub(super) fn in_units(&self, value: f64) -> f32 {
         (value / self.unit) as f32
     }
 
-    pub(super) fn unpack(&self, value: f32) -> f64 {
+    pub(super) fn in_full(&self, value: f32) -> f64 {
         self.unit * f64::from(value)
     }
 
     pub(super) fn correlation(&self, place: usize) -> f64 {
-        self.unpack(self.groups[place].correlation)
+        self.in_full(self.groups[place].correlation)
     }
 
-    pub(super) fn record(
+    pub(super) fn note_correlation(
         &mut self,
         place: usize,
         correlation: f64,
         lambda: f64,
         is_at_solution: bool,
     ) {
-        let (correlation, lambda) = (self.pack(correlation), self.pack(lambda));
+        let (correlation, lambda) = (self.in_units(correlation), self.in_units(lambda));
         self.groups[place] =
             GroupState { correlation, lambda, is_at_solution, ..self.groups[place] };
     }
@@ -121,8 +126,8 @@ impl Screener {
     /// Takes up the solver's new working set, of which nothing is known but what a scan has hinted at.
     pub(crate) fn attach(&mut self, solver: &Solver, hints: &Hints) {
         let unknown = GroupState {
-            correlation: self.pack(hints.rest),
-            lambda: self.pack(hints.lambda),
+            correlation: self.in_units(hints.rest),
+            lambda: self.in_units(hints.lambda),
             note: f32::INFINITY,
             is_active: false,
             is_always_checked: false,
@@ -130,9 +135,10 @@ impl Screener {
         };
         let working = solver.working();
         self.groups = vec![unknown; working.len()];
-        for &(id, correlation) in &hints.correlations {
-            if let Some(place) = working.find(id as usize) {
-                self.groups[place].correlation = self.pack(correlation);
+        let places = working.find_all(solver.problem().engine, &hints.correlations, |&(id, _)| id);
+        for (place, &(_, correlation)) in places.into_iter().zip(&hints.correlations) {
+            if let Some(place) = place {
+                self.groups[place].correlation = self.in_units(correlation);
             }
         }
         for place in hints.violators.iter().filter_map(|&id| working.find(id as usize)) {
@@ -144,8 +150,8 @@ impl Screener {
     }
 
     /// For a step that starts far from its solution, where no prediction can be trusted.
-    pub(crate) fn check_everything(&mut self) {
-        self.groups.iter_mut().for_each(|group| group.is_always_checked = true);
+    pub(crate) fn distrust_predictions(&mut self) {
+        self.starts_far = true;
     }
 
     /// Finds lambda_max, with the solver at the null model and the hints from a scan of that.
@@ -171,7 +177,7 @@ impl Screener {
             correlations.extend(penalty.dual_norm().of_cells(span, gradient));
         }
         self.lambda_max = penalty.lambda_max(correlations);
-        let lambda = self.pack(self.lambda_max);
+        let lambda = self.in_units(self.lambda_max);
         self.groups.iter_mut().for_each(|group| group.lambda = lambda);
         self.lambda_max
     }
@@ -183,7 +189,7 @@ impl Screener {
             places.iter().zip(solver.working().divide(places, &solver.checked().gradient))
         {
             self.groups[place].is_active = true;
-            self.record(place, norm.of(span, gradient), lambda, true);
+            self.note_correlation(place, norm.of(span, gradient), lambda, true);
         }
     }
 
@@ -201,7 +207,7 @@ impl Screener {
             self.groups.iter().filter(|group| !group.is_active && group.correlation.is_finite());
         goal.penalty.entry_threshold(
             lambda.max(0.0),
-            &mut active.chain(others.map(|group| self.unpack(group.correlation))),
+            &mut active.chain(others.map(|group| self.in_full(group.correlation))),
         )
     }
 
@@ -241,6 +247,9 @@ impl Screener {
         goal: &Goal,
         violation: f64,
     ) -> Result<PartialCertificate, Entrants> {
+        if self.starts_far {
+            self.find_near_threshold(solver, goal);
+        }
         let (places, working, norm) =
             (self.to_check.clone(), solver.working(), goal.penalty.dual_norm());
         let gradient = solver.gradient_of(&places);
@@ -249,24 +258,47 @@ impl Screener {
             .map(|(span, gradient)| norm.of(span, gradient))
             .collect();
         for (&place, &correlation) in places.iter().zip(&correlations) {
-            if self.groups[place].lambda == self.pack(goal.lambda)
+            if self.groups[place].lambda == self.in_units(goal.lambda)
                 && !self.groups[place].is_at_solution
             {
                 self.margins.learn(self.correlation(place), correlation, goal);
             }
-            self.record(place, correlation, goal.lambda, true);
+            self.note_correlation(place, correlation, goal.lambda, true);
         }
         let mut certificate = PartialCertificate::new(solver, goal, violation, &places, &gradient);
         let threshold = self.entry_threshold(solver, goal, goal.lambda, 1.0);
         certificate.entry_threshold = threshold;
-        if certificate.violation_with(goal.penalty, goal.lambda, 0.0, std::iter::empty())
-            <= goal.tolerance
+        if certificate.violation_with(
+            goal.penalty,
+            goal.lambda,
+            0.0,
+            goal.spread,
+            std::iter::empty(),
+        ) <= goal.tolerance
         {
             return Ok(certificate);
         }
         let has_violators = correlations.iter().any(|&correlation| correlation >= threshold);
         Err(Entrants { places, gradient }
             .filter(working, |index| !has_violators || correlations[index] >= threshold))
+    }
+
+    fn find_near_threshold(&mut self, solver: &Solver, goal: &Goal) {
+        /// Closer than this, a scan's bound may not clear a group.
+        const NEAR: f64 = 0.95;
+        let (inactive, least) =
+            (self.inactive(solver, |_| true), NEAR * goal.penalty.safe_threshold(goal.lambda));
+        let measured = inactive.iter().zip(correlations(
+            solver,
+            goal,
+            &inactive,
+            &solver.checked().residual,
+            true,
+        ));
+        let near = measured.filter(|&(&place, correlation)| {
+            correlation >= least || self.groups[place].is_always_checked
+        });
+        self.to_check = near.map(|(&place, _)| place).collect();
     }
 
     /// The places of the groups that the last [`check`](Self::check) covered.
@@ -284,18 +316,26 @@ pub(super) fn correlations(
     estimated: bool,
 ) -> Vec<f64> {
     const PRECISION: f64 = 1e-8;
+    const TASK_COLUMNS: usize = 128;
     let (engine, working, norm) =
         (solver.problem().engine, solver.working(), goal.penalty.dual_norm());
-    let mut correlations = Vec::with_capacity(places.len());
-    for some in places.chunks(BATCH_GROUPS) {
-        let columns = working.columns(some);
-        let gradient = match estimated {
-            true => engine.estimates(&columns, residual),
-            false => engine.products(&columns, residual, PRECISION * goal.lambda).values,
+    let measure = |places: &[usize], gradient: Vec<f64>| -> Vec<f64> {
+        working.divide(places, &gradient).map(|(span, gradient)| norm.of(span, gradient)).collect()
+    };
+    if !estimated {
+        let closely = |some| {
+            measure(
+                some,
+                engine.products(&working.columns(some), residual, PRECISION * goal.lambda).values,
+            )
         };
-        correlations.extend(
-            working.divide(some, &gradient).map(|(span, gradient)| norm.of(span, gradient)),
-        );
+        return places.chunks(BATCH_GROUPS).flat_map(closely).collect();
     }
-    correlations
+    let estimator = engine.estimator(residual);
+    let task_groups = (TASK_COLUMNS / working.widest()).max(1);
+    engine
+        .map(places.chunks(task_groups), |some| {
+            measure(some, estimator.products(&working.columns(some)))
+        })
+        .concat()
 }

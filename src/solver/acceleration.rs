@@ -25,7 +25,7 @@ impl Anderson {
     /// Larger weights would only magnify the rounding of the sweeps.
     const LARGEST_WEIGHT: f64 = 1e3;
 
-    /// Records a sweep, and returns a guess once there are two. Spare bytes lengthen the memory.
+    /// Records a sweep, and returns a guess once there are two. Half of the spare bytes lengthen the memory.
     pub(super) fn extrapolate(
         &mut self,
         subproblem: Subproblem,

@@ -8,10 +8,11 @@ use super::blocks::Block;
 use super::newton::{Newton, NewtonTerm};
 use super::subproblem::Subproblem;
 use crate::kernel::Kernel;
-use crate::penalty::{Cell, Penalty, Separable, Shape, Span, Weights, minimize_rotated};
+use crate::penalty::{Cell, ConvexTerm, Penalty, Separable, Shape, Span, minimize_rotated};
 
-/// The cycles after which a lasso block turns to Newton steps, and after which any block gives way.
+/// The cycles after which a lasso block turns to Newton steps, those between two, and those after which any block gives way.
 const CYCLES_BEFORE_NEWTON: usize = 8;
+const CYCLES_BETWEEN_NEWTON: usize = 2;
 const MAX_CYCLES: usize = 40;
 
 /// Later cycles over groups go in a shuffled order. Where all columns share a factor, any fixed one crawls.
@@ -101,24 +102,24 @@ impl<'s> BlockSolver<'s> {
         }
     }
 
-    fn weights_of(&self, column: usize) -> Weights {
-        self.penalty.weights(self.lambda, self.spans[column], &self.beta[column..=column])
+    fn tangent_of(&self, column: usize) -> ConvexTerm {
+        self.penalty.tangent(self.lambda, self.spans[column], &self.beta[column..=column])
     }
 
     fn solve_coordinates(&mut self, target: f64) -> bool {
-        let mut weights = Vec::new();
+        let mut tangents = Vec::new();
         for cycle in 1..=MAX_CYCLES {
             if cycle == 1 || !self.penalty.term.is_convex() {
-                weights = (0..self.width()).map(|column| self.weights_of(column)).collect();
+                tangents = (0..self.width()).map(|column| self.tangent_of(column)).collect();
             }
             let moved = self.kernel.vectorize(
                 #[inline(always)]
-                || self.cycle_over_coordinates(&weights),
+                || self.cycle_over_coordinates(&tangents),
             );
             if moved <= target {
                 return true;
             }
-            if cycle >= CYCLES_BEFORE_NEWTON && cycle % 2 == 0 {
+            if cycle >= CYCLES_BEFORE_NEWTON && cycle % CYCLES_BETWEEN_NEWTON == 0 {
                 self.newton_step();
             }
         }
@@ -127,14 +128,14 @@ impl<'s> BlockSolver<'s> {
 
     /// Returns the most that a coefficient's move changed its own gradient.
     #[inline(always)]
-    fn cycle_over_coordinates(&mut self, weights: &[Weights]) -> f64 {
+    fn cycle_over_coordinates(&mut self, tangents: &[ConvexTerm]) -> f64 {
         let mut moved = 0.0;
-        for (column, weights) in weights.iter().enumerate() {
+        for (column, tangent) in tangents.iter().enumerate() {
             let curvature = self.block.diagonal(column);
             let mut value = [self.gradient_at(column, 0) + curvature * self.beta[column]];
-            weights.prox(curvature, &mut value);
+            tangent.prox(curvature, &mut value);
             let change = self.assign(column, 0, if curvature > 0.0 { value[0] } else { 0.0 });
-            moved = f64::max(moved, (curvature + weights.ridge) * change);
+            moved = f64::max(moved, (curvature + tangent.ridge) * change);
         }
         moved
     }
@@ -183,13 +184,13 @@ impl<'s> BlockSolver<'s> {
             );
             values.extend(columns.clone().map(|column| self.gradient_at(column, response)));
         }
-        let weights = self.penalty.weights(self.lambda, cell.span, beta);
-        if beta.iter().all(|&beta| beta == 0.0) && weights.violation(beta, values) == 0.0 {
+        let tangent = self.penalty.tangent(self.lambda, cell.span, beta);
+        if beta.iter().all(|&beta| beta == 0.0) && tangent.violation(beta, values) == 0.0 {
             return 0.0;
         }
         let mut step_curvature = None;
-        if columns.len() > 1 && weights.l1 == 0.0 {
-            self.minimize_group(group, weights, beta, values);
+        if columns.len() > 1 && tangent.each == 0.0 {
+            self.minimize_group(group, tangent, beta, values);
         } else {
             // For one column this step is exact. A sparse group takes one in every cycle.
             let curvature = match columns.len() {
@@ -197,7 +198,7 @@ impl<'s> BlockSolver<'s> {
                 _ => self.block.spectrum(group).largest(),
             };
             values.iter_mut().zip(&*beta).for_each(|(pull, beta)| *pull += curvature * beta);
-            weights.prox(curvature, values);
+            tangent.prox(curvature, values);
             step_curvature = Some(curvature);
         }
         let mut squares = 0.0;
@@ -207,7 +208,7 @@ impl<'s> BlockSolver<'s> {
                 // A column that the fit has no use for stays at zero, whatever the rounding.
                 let change =
                     self.assign(column, response, if diagonal > 0.0 { value } else { 0.0 });
-                squares += ((step_curvature.unwrap_or(diagonal) + weights.ridge) * change).powi(2);
+                squares += ((step_curvature.unwrap_or(diagonal) + tangent.ridge) * change).powi(2);
             }
         }
         squares.sqrt()
@@ -217,7 +218,7 @@ impl<'s> BlockSolver<'s> {
     fn minimize_group(
         &mut self,
         group: usize,
-        weights: Weights,
+        tangent: ConvexTerm,
         beta: &[f64],
         gradient: &mut [f64],
     ) {
@@ -228,10 +229,10 @@ impl<'s> BlockSolver<'s> {
         for (gradient, beta) in gradient.chunks(size).zip(beta.chunks(size)) {
             for (value, vector) in spectrum.values.iter().zip(spectrum.vectors.chunks(size)) {
                 pull.push(kernel.dot(vector, gradient) + value * kernel.dot(vector, beta));
-                curvatures.push(value + weights.ridge);
+                curvatures.push(value + tangent.ridge);
             }
         }
-        minimize_rotated(&curvatures, weights.l2, &mut pull);
+        minimize_rotated(&curvatures, tangent.norm, &mut pull);
         gradient.fill(0.0);
         for (best, rotated) in gradient.chunks_mut(size).zip(pull.chunks(size)) {
             rotated
@@ -259,7 +260,7 @@ impl<'s> BlockSolver<'s> {
             Some((keys.len() - new..keys.len()).map(column).collect())
         });
         let term = |&column: &usize| {
-            NewtonTerm::new(self.weights_of(column), self.beta[column], self.gradient_at(column, 0))
+            NewtonTerm::new(self.tangent_of(column), self.beta[column], self.gradient_at(column, 0))
         };
         for (column, value) in newton.minimize(newton.keys().iter().map(term).collect()) {
             self.assign(column, 0, value);

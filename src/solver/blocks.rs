@@ -30,6 +30,7 @@ const SAMPLES_FOR_ROUGH_ENTRIES: usize = 16;
 /// An eigenvalue is raised to this share of the mean, since single precision cannot tell it from zero.
 const LEAST_EIGENVALUE: f64 = 1e-7;
 
+/// Neighbouring active groups, whose coefficients are solved together on their Gram matrix.
 pub(super) struct Block {
     /// The keys of the groups, and where each one's columns start in the block.
     keys: Vec<GroupKey>,
@@ -66,7 +67,7 @@ impl Block {
     }
 
     pub(super) fn can_share_round(&self, other: &Self) -> bool {
-        self.has_gram() && other.has_gram() && self.keys[0].is_sparse == other.keys[0].is_sparse
+        self.has_gram() && other.has_gram() && self.keys[0].is_rare == other.keys[0].is_rare
     }
 
     #[inline(always)]
@@ -137,8 +138,7 @@ impl BlockBuilder<'_> {
     /// The first active group that belongs to the second of two old blocks. An entrant joins the nearer.
     fn edge(self, first: &Block, second: &Block) -> usize {
         let (last, next) = (first.keys[first.keys.len() - 1], second.keys[0]);
-        let id =
-            if last.is_sparse == next.is_sparse { last.id.midpoint(next.id) } else { u32::MAX };
+        let id = if last.is_rare == next.is_rare { last.id.midpoint(next.id) } else { u32::MAX };
         self.subproblem.active.keys.partition_point(|&key| key <= GroupKey { id, ..last })
     }
 
@@ -271,6 +271,7 @@ fn weakest_cut(block: &Block) -> usize {
         across[column + 1] = across[column] + (column + 1..width).map(strength).sum::<f64>()
             - (0..column).map(strength).sum::<f64>();
     }
+    // Neither block is to be small, and the first is to have room to grow.
     let cuts = (1..block.keys.len())
         .filter(|&group| (width / 3..=3 * width / 4).contains(&block.offsets[group]));
     cuts.min_by(|&a, &b| across[block.offsets[a]].total_cmp(&across[block.offsets[b]]))

@@ -4,10 +4,6 @@ use super::problem::Problem;
 use crate::column::Scaled;
 use crate::engine::SampleWeights;
 
-/// The linear predictor is computed so closely that it moves no gradient by more than about this
-/// share of the error that is allowed in the products.
-const ETA_SHARE: f64 = 0.01;
-
 #[derive(Default)]
 pub(crate) struct CheckedPoint {
     /// The coefficients of the active set and of the unpenalized terms, by column and then response.
@@ -19,9 +15,15 @@ pub(crate) struct CheckedPoint {
     /// The negative gradient of each coefficient.
     pub(crate) gradient: Vec<f64>,
     pub(super) unpenalized_gradient: Vec<f64>,
-    /// The error that was allowed in each entry of `gradient`, and a bound on the error that it has.
+    /// The error that is allowed in each entry of `gradient`, and a bound on what the products have.
     pub(super) allowed_error: f64,
     pub(super) error: f64,
+    /// The error that is allowed in the residual, and a bound on what the rounding of `eta` has put
+    /// there. Times a column's spread, it bounds the effect on that column's gradient.
+    pub(super) allowed_residual_error: f64,
+    residual_error: f64,
+    /// The loss's curvature, unless that is the training weights.
+    curvature: Option<SampleWeights>,
 }
 
 impl CheckedPoint {
@@ -29,20 +31,24 @@ impl CheckedPoint {
         self.error
     }
 
-    /// Computes all else from the coefficients. `curvature` is about the sum of the loss's.
-    pub(super) fn compute(&mut self, problem: &Problem, active: &[Scaled], curvature: f64) {
+    pub(crate) fn residual_error(&self) -> f64 {
+        self.residual_error
+    }
+
+    /// Computes all else from the coefficients.
+    pub(super) fn compute(&mut self, problem: &Problem, active: &[Scaled]) {
         let (engine, unpenalized) = (problem.engine, problem.unpenalized.columns());
         self.eta.clear();
         match problem.offset {
             Some(offset) => (0..problem.responses).for_each(|_| self.eta.extend_from_slice(offset)),
             None => self.eta.resize(engine.samples * problem.responses, 0.0),
         }
-        let spread =
-            active.iter().map(|column| f64::from(column.scaling.spread)).fold(1.0, f64::max);
+        let nonzero = self.beta.iter().filter(|&&beta| beta != 0.0).count();
+        // The columns are added four at a time, and the steepness may double before the next check.
         let error =
-            ETA_SHARE * self.allowed_error / (curvature * spread * active.len().max(1) as f64);
+            self.allowed_residual_error / (2.0 * self.steepness(problem) * (nonzero + 4) as f64);
         let columns = [unpenalized.as_slice(), active].concat();
-        engine.add(
+        let eta_error = engine.add(
             &columns,
             &[self.unpenalized.as_slice(), &self.beta].concat(),
             error,
@@ -50,15 +56,31 @@ impl CheckedPoint {
         );
         self.residual.resize(self.eta.len(), 0.0);
         problem.loss.residual(&self.eta, &mut self.residual);
+        if !problem.is_quadratic() {
+            let mut weights = vec![0.0; engine.samples];
+            problem.loss.curvature(&self.eta, &mut weights);
+            self.curvature = Some(SampleWeights::new(weights, engine));
+        }
+        self.residual_error =
+            if eta_error > 0.0 { eta_error * self.steepness(problem) } else { 0.0 };
         let products = engine.products(&columns, &self.residual, self.allowed_error);
         (self.unpenalized_gradient, self.error) = (products.values, products.error);
         self.gradient = self.unpenalized_gradient.split_off(self.unpenalized.len());
     }
 
+    /// A bound on the norm of the residual's change, where no linear predictor changes by more than one.
+    /// The magnitudes in a row of the loss's Hessian add up to at most twice the row's curvature.
+    fn steepness(&self, problem: &Problem) -> f64 {
+        let of_glm = |curvature: &SampleWeights| {
+            2.0 * curvature.residual_norm(problem.engine, problem.training.weights())
+        };
+        self.curvature.as_ref().map_or(1.0, of_glm) * (problem.responses as f64).sqrt()
+    }
+
     /// The loss's curvature at each sample.
     pub(crate) fn curvature(&self, problem: &Problem) -> SampleWeights {
-        let mut weights = vec![0.0; problem.engine.samples];
-        problem.loss.curvature(&self.eta, &mut weights);
-        SampleWeights::new(weights, problem.engine)
+        self.curvature.clone().unwrap_or_else(|| {
+            SampleWeights::new(problem.training.weights().to_vec(), problem.engine)
+        })
     }
 }

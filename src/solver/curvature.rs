@@ -19,6 +19,7 @@ const LEAST_WEIGHT: f64 = 1e-4;
 /// The share of an unpenalized term's diagonal that its pivot stays above.
 const PIVOT_FLOOR: f64 = 1e-12;
 
+/// The weights of the quadratic model, and what projects the unpenalized terms out under them.
 pub(super) struct Curvature {
     pub(super) weights: SampleWeights,
     /// The factor of the unpenalized terms' Gram matrix. It makes them orthonormal, or *whitens* them.

@@ -21,7 +21,7 @@ mod solve;
 mod subproblem;
 mod sweep;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
 mod unpenalized;
 mod warm_start;
 

@@ -5,7 +5,7 @@
 
 use super::cholesky::Cholesky;
 use crate::kernel::Kernel;
-use crate::penalty::{Limits, Span, Weights};
+use crate::penalty::{ConvexTerm, Limits, Span};
 
 /// Duplicate columns make the Hessian singular, and get a pivot of this share of their diagonal.
 const PIVOT_FLOOR: f64 = 1e-5;
@@ -40,13 +40,13 @@ impl NewtonTerm {
         beta != 0.0 && !span.limits.binds(beta)
     }
 
-    pub(super) fn new(weights: Weights, beta: f64, gradient: f64) -> Self {
-        let range = match weights.l1 + weights.l2 > 0.0 {
-            true if beta > 0.0 => Limits { lower: 0.0, ..weights.limits },
-            true => Limits { upper: 0.0, ..weights.limits },
-            false => weights.limits,
+    pub(super) fn new(tangent: ConvexTerm, beta: f64, gradient: f64) -> Self {
+        let range = match tangent.each + tangent.norm > 0.0 {
+            true if beta > 0.0 => Limits { lower: 0.0, ..tangent.limits },
+            true => Limits { upper: 0.0, ..tangent.limits },
+            false => tangent.limits,
         };
-        Self { beta, slack: gradient - weights.slope(beta), range }
+        Self { beta, slack: gradient - tangent.derivative(beta), range }
     }
 
     fn end(&self, step: f64) -> f64 {

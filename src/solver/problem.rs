@@ -15,6 +15,7 @@ const COLLINEAR: f64 = 1e-10;
 static ONES: Column =
     Column::Carriers { common: 1.0, rows: Cow::Borrowed(&[]), values: Cow::Borrowed(&[]) };
 
+/// A fit's samples, loss and unpenalized terms.
 pub(crate) struct Problem<'a> {
     pub(crate) engine: Engine<'a>,
     pub(crate) training: Arc<TrainingSet>,
@@ -39,6 +40,8 @@ pub(crate) struct Goal<'s> {
     pub(crate) lambda: f64,
     /// The largest violation to accept, not divided by lambda.
     pub(crate) tolerance: f64,
+    /// A bound on the spread of every group of the matrix, and of every unpenalized term.
+    pub(crate) spread: f64,
     /// The memory that may go to speeding things up.
     pub(crate) spare_bytes: usize,
 }
@@ -92,6 +95,14 @@ impl<'a> UnpenalizedTerms<'a> {
 
     pub(crate) fn len(&self) -> usize {
         self.columns.len()
+    }
+
+    /// A bound on the spread of every term. The intercept's is one.
+    pub(crate) fn spread(&self) -> f64 {
+        self.terms()
+            .filter(|(covariate, _)| covariate.is_some())
+            .map(|(_, scaling)| f64::from(scaling.spread))
+            .fold(1.0, f64::max)
     }
 
     pub(super) fn has_intercept(&self) -> bool {

@@ -10,6 +10,7 @@ use super::subproblem::{Iterate, Point, Subproblem};
 use crate::engine::Shift;
 use crate::penalty::worse;
 
+/// The coefficients during one sweep, and the gradient that they have in the model.
 pub(super) struct QuadraticModel<'s> {
     subproblem: Subproblem<'s>,
     start: &'s Iterate,
@@ -28,7 +29,8 @@ impl<'s> QuadraticModel<'s> {
         let (eta, pending, unpenalized_violation) = if problem.is_quadratic() {
             (engine.mix(&[(1.0, &start.shift)]), start.pending.clone(), 0.0)
         } else {
-            let mut gradient = engine.estimates(&problem.unpenalized.columns(), &point.residual);
+            let mut gradient =
+                engine.products(&problem.unpenalized.columns(), &point.residual, 0.0).values;
             engine.kernel.axpy(1.0, &checked.unpenalized_gradient, &mut gradient);
             let violation = gradient.iter().map(|gradient| gradient.abs()).fold(0.0, worse);
             (

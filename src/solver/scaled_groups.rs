@@ -3,20 +3,20 @@
 use std::sync::Arc;
 
 use crate::column::{Scaled, Scaling, Status, TrainingSet};
-use crate::engine::{Engine, HeldGroup};
+use crate::engine::{Engine, HeldGroup, map};
 use crate::matrix::Groups;
 use crate::penalty::{Limits, Span};
 
-/// The groups that one task scales.
+/// The groups that one task scales or looks up.
 const TASK_GROUPS: usize = 256;
 
 /// Names a group, and orders it among the others, in every working set alike.
 ///
-/// Sparse groups come after all others, and otherwise the order is the matrix's. Blocks of
-/// neighbours are then of one kind, and a sparse block is never held up by work on every sample.
+/// Rare variants come after all others, and otherwise the order is the matrix's. They are hardly
+/// correlated with common ones, and a block of their own is never held up by work on every sample.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct GroupKey {
-    pub(super) is_sparse: bool,
+    pub(super) is_rare: bool,
     pub(super) id: u32,
 }
 
@@ -31,27 +31,35 @@ pub(crate) struct ScaledGroups<'a> {
 }
 
 impl<'a> ScaledGroups<'a> {
-    /// Scales the `held` groups, which ascend, for a training set.
+    /// Scales the `held` groups, which ascend, for a training set. Those of the `last` working set need no new look.
     pub(crate) fn new(
         engine: Engine,
         held: &[Arc<HeldGroup<'a>>],
         groups: &Groups,
         training: &TrainingSet,
+        last: &Self,
     ) -> Self {
         let key = |group: &HeldGroup| GroupKey {
-            is_sparse: group.columns.iter().all(|column| column.is_sparse()),
+            is_rare: group.columns.iter().all(|column| column.is_rare(engine.samples)),
             id: group.id as u32,
         };
-        let (sparse, others): (Vec<_>, Vec<_>) =
-            held.iter().partition(|group| key(group).is_sparse);
+        let (sparse, others): (Vec<_>, Vec<_>) = held.iter().partition(|group| key(group).is_rare);
         let held = [others, sparse].concat();
-        let tasks = engine.map(held.chunks(TASK_GROUPS), |some| {
-            let columns =
-                some.iter().flat_map(|group| groups.columns(group.id).zip(&group.columns));
-            columns
-                .map(|(index, column)| groups.scale(engine.kernel, training, index, column))
-                .collect::<Vec<_>>()
-        });
+        let tasks =
+            engine.map(held.chunks(TASK_GROUPS), |some| {
+                let mut scalings = Vec::with_capacity(some.len());
+                for group in some {
+                    if let Ok(place) = last.keys.binary_search(&key(group)) {
+                        scalings.extend(last.scalings(place));
+                        continue;
+                    }
+                    let columns = groups.columns(group.id).zip(&group.columns);
+                    scalings.extend(columns.map(|(index, column)| {
+                        groups.scale(engine.kernel, training, index, column)
+                    }));
+                }
+                scalings
+            });
         let mut scaled = Self {
             groups: Vec::with_capacity(held.len()),
             keys: Vec::with_capacity(held.len()),
@@ -77,6 +85,11 @@ impl<'a> ScaledGroups<'a> {
         scaled
     }
 
+    /// Lets go of the columns. What is left serves only to make the next working set.
+    pub(super) fn release(&mut self) {
+        self.groups = Vec::new();
+    }
+
     /// The number of groups.
     pub(crate) fn len(&self) -> usize {
         self.groups.len()
@@ -96,10 +109,20 @@ impl<'a> ScaledGroups<'a> {
     }
 
     pub(crate) fn find(&self, id: usize) -> Option<usize> {
-        let key = |is_sparse| GroupKey { is_sparse, id: id as u32 };
-        [false, true]
-            .into_iter()
-            .find_map(|is_sparse| self.keys.binary_search(&key(is_sparse)).ok())
+        let key = |is_rare| GroupKey { is_rare, id: id as u32 };
+        [false, true].into_iter().find_map(|is_rare| self.keys.binary_search(&key(is_rare)).ok())
+    }
+
+    /// The place of the group that each of `items` has the ID of.
+    pub(crate) fn find_all<T: Sync>(
+        &self,
+        engine: Engine,
+        items: &[T],
+        id: fn(&T) -> u32,
+    ) -> Vec<Option<usize>> {
+        let find_some =
+            |some: &[T]| some.iter().map(|item| self.find(id(item) as usize)).collect::<Vec<_>>();
+        engine.map(items.chunks(TASK_GROUPS), find_some).concat()
     }
 
     pub(crate) fn span(&self, place: usize) -> Span {
@@ -117,12 +140,20 @@ impl<'a> ScaledGroups<'a> {
 
     /// The columns of the groups at `places`.
     pub(crate) fn columns(&self, places: &[usize]) -> Vec<Scaled<'_>> {
-        let mut columns = Vec::with_capacity(places.len());
-        for &place in places {
-            let pairs = self.groups[place].columns.iter().zip(self.scalings(place));
-            columns.extend(pairs.map(|(column, scaling)| Scaled { column, scaling }));
+        let of_some = |places: &[usize]| {
+            let mut columns = Vec::with_capacity(places.len());
+            for &place in places {
+                let pairs = self.groups[place].columns.iter().zip(self.scalings(place));
+                columns.extend(pairs.map(|(column, scaling)| Scaled { column, scaling }));
+            }
+            columns
+        };
+        // Each group is somewhere else in memory, so this is slow enough to share out.
+        if places.len() <= TASK_GROUPS {
+            of_some(places)
+        } else {
+            map(places.chunks(TASK_GROUPS), of_some).concat()
         }
-        columns
     }
 
     /// The groups at `places`, each with its part of `values`, which has the same number for every column.

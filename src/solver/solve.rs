@@ -12,7 +12,7 @@ use super::unpenalized::{Separation, fit_unpenalized};
 use crate::engine::Products;
 use crate::penalty::{Shape, worse};
 
-/// The share of the tolerance that a check's arithmetic may use up.
+/// The share of the tolerance that a check's products may use up, and so may its linear predictor.
 const CHECK_ERROR: f64 = 0.01;
 
 /// A descent aims for a share of the tolerance between these two.
@@ -33,8 +33,10 @@ pub(super) struct EarlierSolution {
     pub(super) at: Iterate,
 }
 
+/// One fit's coefficients, and all that it keeps from one lambda to the next to find them.
 pub(crate) struct Solver<'a> {
     pub(super) problem: Problem<'a>,
+    /// The working set, as this fit scales it.
     pub(super) working: ScaledGroups<'a>,
     pub(super) active: ActiveSet,
     pub(super) checked: CheckedPoint,
@@ -68,12 +70,12 @@ impl<'a> Solver<'a> {
         const PRECISION: f64 = 1e-10;
         let (responses, terms) = (problem.responses, problem.unpenalized.len());
         let intercepts = usize::from(problem.unpenalized.has_intercept());
-        let mut checked =
-            CheckedPoint { unpenalized: vec![0.0; terms * responses], ..CheckedPoint::default() };
-        checked.compute(&problem, &[], 1.0);
+        let mut checked = CheckedPoint::default();
+        checked.unpenalized = vec![0.0; terms * responses];
+        checked.compute(&problem, &[]);
         checked.unpenalized[..intercepts * responses]
             .copy_from_slice(&problem.loss.start(&checked.eta)[..intercepts * responses]);
-        checked.compute(&problem, &[], 1.0);
+        checked.compute(&problem, &[]);
         let terms_of_size = checked
             .residual
             .iter()
@@ -86,7 +88,7 @@ impl<'a> Solver<'a> {
         fit_unpenalized(&problem, intercepts, &mut checked, PRECISION * scale);
         let intercept_loss = problem.loss.value(&checked.eta);
         let separation = fit_unpenalized(&problem, terms, &mut checked, PRECISION * scale);
-        checked.compute(&problem, &[], 1.0);
+        checked.compute(&problem, &[]);
         let solver = Self {
             curvature: Curvature::new(
                 &problem,
@@ -152,17 +154,22 @@ impl<'a> Solver<'a> {
         let widest = self.active.spans.iter().map(|span| span.columns().len()).max().unwrap_or(0);
         let unpenalized =
             checked.unpenalized_gradient.iter().map(|gradient| gradient.abs()).fold(0.0, worse);
-        (penalized + self.group_error(checked.error, widest), unpenalized)
+        let from_residual = checked.residual_error() * goal.spread;
+        (
+            penalized + self.group_error(checked.error, widest) + from_residual,
+            unpenalized + from_residual,
+        )
     }
 
     /// Descends until the goal is reached, progress ends or the fit is interrupted. Returns the violation.
     pub(crate) fn solve(&mut self, goal: &Goal) -> f64 {
         let (mut best, mut idle, mut ending) = (f64::INFINITY, 0, Ending::Spent);
         let (mut penalized, mut unpenalized) = self.violations(goal);
+        // A point that needs no descent may have been checked for a looser goal.
         if self.checked.allowed_error > self.allowed_error(goal)
             && worse(penalized, unpenalized) <= goal.tolerance
         {
-            self.tighten_check(goal);
+            self.check(goal);
             (penalized, unpenalized) = self.violations(goal);
         }
         self.sweeper.earlier_sweeps = self.sweeper.counts.sweeps;
@@ -175,7 +182,8 @@ impl<'a> Solver<'a> {
             {
                 break;
             }
-            if idle % 2 == 1 && unpenalized > goal.tolerance {
+            let is_newtons_turn = idle % 2 == 1;
+            if is_newtons_turn && unpenalized > goal.tolerance {
                 // Descent is slow to move the terms that separate some samples, and Newton's method is not.
                 fit_unpenalized(
                     &self.problem,
@@ -222,24 +230,12 @@ impl<'a> Solver<'a> {
     /// Computes the checked point afresh from its coefficients, closely enough for the goal.
     pub(super) fn check(&mut self, goal: &Goal) {
         self.checked.allowed_error = self.allowed_error(goal);
+        self.checked.allowed_residual_error = CHECK_ERROR * goal.tolerance / goal.spread;
         self.recompute();
     }
 
-    /// For a point that needs no descent, but was checked for a looser goal.
-    fn tighten_check(&mut self, goal: &Goal) {
-        if self.active.len() == 0 {
-            self.checked.allowed_error = self.allowed_error(goal);
-        } else {
-            self.check(goal);
-        }
-    }
-
     pub(super) fn recompute(&mut self) {
-        self.checked.compute(
-            &self.problem,
-            &self.working.columns(&self.active.places),
-            self.curvature.weights.total,
-        );
+        self.checked.compute(&self.problem, &self.working.columns(&self.active.places));
     }
 
     /// Renews the curvature, and all that was computed with it, if the loss's has moved too far from it.
@@ -335,7 +331,7 @@ impl<'a> Solver<'a> {
         let wanted: Vec<_> =
             (0..self.active.len()).map(|index| is_wanted(self.active.id(index))).collect();
         self.revise(|index| wanted[index], Entrants::default());
-        self.working = ScaledGroups::default();
+        self.working.release();
     }
 
     /// Takes up a working set that has all the active groups.

@@ -34,12 +34,12 @@ pub enum Algorithm {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub enum Updates {
-    /// Covariance updates while the columns in play fit in one block, and naive ones from then on.
+    /// The same as `Naive`, whose one block is all there is to a small model.
     #[default]
     Auto,
     /// Through the residual, a block of neighbouring columns at a time.
     Naive,
-    /// Through the Gram matrix of all columns in play, whose memory grows with their square.
+    /// Through the Gram matrix of all active columns, whose memory grows with their square.
     Covariance,
 }
 
@@ -47,6 +47,9 @@ pub enum Updates {
 /// between them stay harmless while there are this many samples for each, up to the most in a round.
 const SAMPLES_FOR_A_BLOCK: usize = 4096;
 const MAX_ROUND_BLOCKS: usize = 8;
+
+/// With fewer rounds in a sweep, the blocks of a round would be neighbours.
+const LEAST_ROUNDS: usize = 4;
 
 /// The columns in a block where distant columns are correlated, and the median correlation that
 /// shows it, beyond two standard errors.
@@ -86,6 +89,8 @@ pub(super) struct Sweeper {
     pub(super) counts: SweepCounts,
     /// The sweeps that came before the present lambda.
     pub(super) earlier_sweeps: usize,
+    /// Those so far that cost more than Newton steps would have.
+    avoidable_sweeps: usize,
 }
 
 pub(super) struct Swept {
@@ -111,6 +116,7 @@ impl Sweeper {
             step_curvature: 0.0,
             counts: SweepCounts::default(),
             earlier_sweeps: 0,
+            avoidable_sweeps: 0,
         }
     }
 
@@ -206,8 +212,7 @@ impl Sweeper {
         }
         let mut rounds = Vec::new();
         for run in order.chunk_by(|&a, &b| self.blocks[a].can_share_round(&self.blocks[b])) {
-            // With only a few blocks, those of a round would be neighbours.
-            let count = run.len().div_ceil(self.round_blocks).max(run.len().min(4));
+            let count = run.len().div_ceil(self.round_blocks).max(run.len().min(LEAST_ROUNDS));
             rounds.extend(
                 (0..count).map(|round| run[round..].iter().copied().step_by(count).collect()),
             );
@@ -286,21 +291,31 @@ impl Sweeper {
     fn consider_newton(&mut self, subproblem: Subproblem, beta: &[f64]) {
         /// The sweeps for one lambda that never call for Newton steps.
         const FREE_SWEEPS: f64 = 8.0;
-        /// Measured: what an entry of the factor costs to keep up for one lambda, in sweeps over one
-        /// column, for its product and for each row of the factor in a sample.
-        const ENTRY_COST: f64 = 0.012;
-        const FACTOR_COST: f64 = 0.03;
+        const SWEEPS_TO_COME: f64 = 20.0;
+        /// What an entry of the factor costs to make, in sweeps over one column: for its product, and
+        /// for each row of the factor in a sample. Keeping it up for one lambda costs a share of that.
+        const ENTRY_COST: f64 = 0.6;
+        const FACTOR_COST: f64 = 1.0;
+        const UPKEEP_SHARE: f64 = 0.04;
+        /// A GLM's factor goes with its curvature, which multiplies the upkeep by about this.
+        const GLM_REBUILDS: f64 = 2.0;
+        /// The memory must hold a factor for this many times the nonzero coefficients.
+        const ROOM_TO_GROW: f64 = 1.25;
         let nonzero = beta.iter().filter(|&&beta| beta != 0.0).count();
-        let fits =
-            Newton::<GroupKey>::bytes_for(nonzero + nonzero / 4) <= subproblem.goal.spare_bytes;
+        let fits = Newton::<GroupKey>::bytes_for((ROOM_TO_GROW * nonzero as f64) as usize)
+            <= subproblem.goal.spare_bytes;
         let suits = fits && self.blocks.len() > 1 && beta.len() == subproblem.active.len();
         let entry =
             ENTRY_COST + FACTOR_COST * nonzero as f64 / subproblem.problem.engine.samples as f64;
-        let rebuilds = if subproblem.problem.is_quadratic() { 1.0 } else { 2.0 };
-        let upkeep = rebuilds * entry * (nonzero as f64).powi(2) / beta.len() as f64;
+        let factor_sweeps = entry * (nonzero as f64).powi(2) / beta.len() as f64;
+        let rebuilds = if subproblem.problem.is_quadratic() { 1.0 } else { GLM_REBUILDS };
         let sweeps = (self.counts.sweeps - self.earlier_sweeps) as f64;
-        self.takes_newton_steps =
-            suits && (self.takes_newton_steps || sweeps > FREE_SWEEPS + upkeep);
+        if sweeps > FREE_SWEEPS + rebuilds * UPKEEP_SHARE * factor_sweeps {
+            self.avoidable_sweeps += 1;
+        }
+        // The sweeps that Newton steps would have saved so far promise several times as many to come.
+        let has_earned = SWEEPS_TO_COME * self.avoidable_sweeps as f64 > factor_sweeps;
+        self.takes_newton_steps = suits && (self.takes_newton_steps || has_earned);
         if !fits {
             self.newton = None;
         }
@@ -338,7 +353,7 @@ impl Sweeper {
         let terms = rows.iter().zip(model.gradient(&rows)).map(|(&index, gradient)| {
             let beta = model.beta()[index];
             NewtonTerm::new(
-                penalty.weights(goal.lambda, active.spans[index], &[beta]),
+                penalty.tangent(goal.lambda, active.spans[index], &[beta]),
                 beta,
                 gradient,
             )

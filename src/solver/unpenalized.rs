@@ -44,8 +44,10 @@ pub(super) fn fit_unpenalized(
     let mut newton = UnpenalizedNewton { problem, columns: &columns[..terms], point };
     let mut has_converged = false;
     for _ in 0..MAX_STEPS {
-        has_converged = (0..problem.responses)
-            .fold(true, |all, response| newton.improve(response, tolerance) && all);
+        has_converged = true;
+        for response in 0..problem.responses {
+            has_converged &= !newton.improve(response, tolerance);
+        }
         if has_converged || problem.engine.is_interrupted() {
             break;
         }
@@ -98,11 +100,11 @@ impl UnpenalizedNewton<'_> {
         (gradient, change)
     }
 
-    /// Takes a step for one response. Returns true if none was needed, or none is possible.
+    /// Takes a step for one response. Returns false if none was needed, or none is possible.
     fn improve(&mut self, response: usize, tolerance: f64) -> bool {
         let (problem, gradient) = (self.problem, self.gradient(response));
         if problem.engine.kernel.largest(&gradient) <= tolerance {
-            return true;
+            return false;
         }
         let (step, change) = self.direction(response, gradient);
         let (loss, mut length) = (problem.loss.value(&self.point.eta), 1.0);
@@ -116,11 +118,11 @@ impl UnpenalizedNewton<'_> {
                     .zip(step)
                     .for_each(|(coefficient, step)| *coefficient += length * step);
                 self.point.eta = eta;
-                return false;
+                return true;
             }
             length /= 2.0;
         }
-        true
+        false
     }
 
     fn separation(&mut self) -> Option<Separation> {

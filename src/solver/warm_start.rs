@@ -48,7 +48,8 @@ impl Solver<'_> {
         let nonzero = self.checked.beta.iter().filter(|&&beta| beta != 0.0).count();
         self.start = self.with_subproblem(goal, |subproblem, sweeper| {
             let Structure::Separable(penalty) = goal.penalty.structure() else { return None };
-            if Newton::<usize>::bytes_for(nonzero) > goal.spare_bytes {
+            let has_groups = subproblem.checked.beta.len() > subproblem.active.len();
+            if has_groups || Newton::<usize>::bytes_for(nonzero) > goal.spare_bytes {
                 return None;
             }
             let here = subproblem.evaluate(subproblem.origin());

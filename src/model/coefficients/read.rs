@@ -9,7 +9,7 @@ use super::{COVARIATE, INTERCEPT, VARIANT};
 use crate::formats::ids::Variant;
 use crate::formats::parquet::{Content, Field, Footer, Pages, RowGroup, Texts};
 use crate::model::variants::OwnedVariant;
-use crate::{Effect, Path};
+use crate::path::{Effect, Path};
 
 /// The cause alone: the caller adds the file and the way out.
 type Result<T> = std::result::Result<T, Box<dyn Error>>;

@@ -19,7 +19,7 @@ use rayon::prelude::*;
 
 use super::{COVARIATE, INTERCEPT, SCHEMA, VARIANT};
 use crate::model::Model;
-use crate::{Effect, Path, Step};
+use crate::path::{Effect, Path, Step};
 
 const ROWS_PER_GROUP: usize = 1 << 15;
 /// One row group keeps about this many threads busy.

@@ -1,9 +1,9 @@
 //! How much of a model a cohort has.
 
 use super::{Matches, alt_alleles};
-use crate::Step;
 use crate::cohort::alleles::{Agreement, is_palindromic};
 use crate::model::{by_variant, weight};
+use crate::path::Step;
 
 /// What became of a model's variants in the cohort that was scored.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

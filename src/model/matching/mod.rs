@@ -13,7 +13,9 @@ use super::variants::Variants;
 use crate::cohort::alleles::{Agreement, Key, Orientation};
 use crate::cohort::chromosomes::{is_same_sequence, position};
 use crate::formats::ids::{Variant, is_id};
-use crate::{Effect, Genotypes, Matrix};
+use crate::matrix::Matrix;
+use crate::path::Effect;
+use crate::sources::Genotypes;
 
 /// Where one of the model's variants is in the cohort.
 #[derive(Clone, Copy, Debug)]

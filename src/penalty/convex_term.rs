@@ -2,28 +2,28 @@
 
 use super::limits::Limits;
 
-/// The term `l1 |b|_1 + l2 |b|_2 + ridge |b|^2 / 2` for a cell's coefficients `b`. Only a cell of one
-/// coefficient has `limits`.
+/// The term `each |b|_1 + norm |b|_2 + ridge |b|^2 / 2` for a cell's coefficients `b`. For one coefficient,
+/// the first two add up to the lasso's weight, and there may be `limits`.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Weights {
-    pub(crate) l1: f64,
-    pub(crate) l2: f64,
+pub(crate) struct ConvexTerm {
+    pub(crate) each: f64,
+    pub(crate) norm: f64,
     pub(crate) ridge: f64,
     pub(crate) limits: Limits,
 }
 
-impl Weights {
+impl ConvexTerm {
     /// Replaces `pull` by the `b` that minimizes the term plus `curvature |b|^2 / 2 - pull'b`.
     #[inline(always)]
     pub(crate) fn prox(&self, curvature: f64, pull: &mut [f64]) {
         let step = (curvature + self.ridge).max(f64::MIN_POSITIVE).recip();
         if let [pull] = pull {
-            *pull = self.limits.clamp(step * soft_threshold(*pull, self.l1 + self.l2));
+            *pull = self.limits.clamp(step * soft_threshold(*pull, self.each + self.norm));
             return;
         }
-        pull.iter_mut().for_each(|pull| *pull = soft_threshold(*pull, self.l1));
+        pull.iter_mut().for_each(|pull| *pull = soft_threshold(*pull, self.each));
         let size = norm(pull);
-        let share = if size > self.l2 { step * (1.0 - self.l2 / size) } else { 0.0 };
+        let share = if size > self.norm { step * (1.0 - self.norm / size) } else { 0.0 };
         pull.iter_mut().for_each(|pull| *pull *= share);
     }
 
@@ -32,29 +32,29 @@ impl Weights {
     pub(crate) fn violation(&self, beta: &[f64], gradient: &[f64]) -> f64 {
         if let (&[beta], &[gradient]) = (beta, gradient) {
             let slack = if beta == 0.0 {
-                soft_threshold(gradient, self.l1 + self.l2)
+                soft_threshold(gradient, self.each + self.norm)
             } else {
-                gradient - self.slope(beta)
+                gradient - self.derivative(beta)
             };
             return self.limits.free_part(beta, slack).abs();
         }
         let size = norm(beta);
-        let pull = if size > 0.0 { self.l2 / size + self.ridge } else { 0.0 };
+        let pull = if size > 0.0 { self.norm / size + self.ridge } else { 0.0 };
         let slack = |(&beta, &gradient): (&f64, &f64)| {
             if beta == 0.0 {
-                soft_threshold(gradient, self.l1)
+                soft_threshold(gradient, self.each)
             } else {
-                gradient - self.l1.copysign(beta) - pull * beta
+                gradient - self.each.copysign(beta) - pull * beta
             }
         };
         let distance =
             beta.iter().zip(gradient).map(|pair| slack(pair).powi(2)).sum::<f64>().sqrt();
-        if size == 0.0 { worse(distance - self.l2, 0.0) } else { distance }
+        if size == 0.0 { worse(distance - self.norm, 0.0) } else { distance }
     }
 
     /// The derivative for a cell of one coefficient, which is not zero.
-    pub(crate) fn slope(&self, beta: f64) -> f64 {
-        (self.l1 + self.l2).copysign(beta) + self.ridge * beta
+    pub(crate) fn derivative(&self, beta: f64) -> f64 {
+        (self.each + self.norm).copysign(beta) + self.ridge * beta
     }
 
     /// The term at `new` less that at `old`.
@@ -67,7 +67,7 @@ impl Weights {
         } else {
             squares / (norm(old) + norm(new)).max(f64::MIN_POSITIVE)
         };
-        self.l1 * magnitudes + self.l2 * norms + self.ridge * squares / 2.0
+        self.each * magnitudes + self.norm * norms + self.ridge * squares / 2.0
     }
 }
 

@@ -1,0 +1,63 @@
+//! The rules and the check, against gradients by naive arithmetic.
+
+use super::*;
+use crate::family::Family;
+use crate::solver::tests::{Cohort, goal, lasso};
+use crate::solver::{Entrants, Solver};
+
+fn screener(rule: Screen, solver: &Solver) -> (Screener, f64) {
+    let mut screener = Screener::new(rule, solver, 1.0);
+    screener.attach(solver, &Hints { rest: f64::INFINITY, ..Hints::default() });
+    let lambda_max = screener.find_lambda_max(solver, &lasso());
+    (screener, lambda_max)
+}
+
+#[test]
+fn the_check_finds_exactly_the_groups_that_were_wrongly_left_out() {
+    let (cohort, penalty) = (Cohort::new(Family::Gaussian), lasso());
+    for rule in [Screen::Auto, Screen::Strong] {
+        let mut solver = cohort.solver();
+        let ((mut screener, lambda_max), (terms, _)) =
+            (screener(rule, &solver), cohort.naive(&solver.solution()));
+        assert!(terms.iter().any(|term| (term.1.abs() - lambda_max).abs() < 1e-12));
+        let goal = goal(&penalty, 0.4 * lambda_max, 1e-6);
+        screener.select(&mut solver, &goal, lambda_max);
+        screener.admit(&mut solver, Entrants::default());
+        let violators = screener.check(&solver, &goal, 0.0).err().unwrap();
+        let found: Vec<_> =
+            violators.places.iter().map(|&place| solver.working().id(place)).collect();
+        let expected: Vec<_> =
+            (0..terms.len()).filter(|&id| terms[id].1.abs() > goal.lambda).collect();
+        assert!(!found.is_empty() && found == expected, "{rule:?}: {found:?} for {expected:?}");
+    }
+}
+
+#[test]
+fn a_safe_rule_discards_groups_but_never_one_that_is_needed() {
+    let rules = [
+        (Screen::Safe, Family::Gaussian),
+        (Screen::GapSafe, Family::Binomial),
+        (Screen::LookAhead, Family::Gaussian),
+    ];
+    for (rule, family) in rules {
+        let (cohort, penalty) = (Cohort::new(family), lasso());
+        let mut solver = cohort.solver();
+        let (mut screener, mut previous) = screener(rule, &solver);
+        for step in 0..25 {
+            let goal = goal(&penalty, 0.97 * previous, 1e-7);
+            let entrants = screener.select(&mut solver, &goal, previous);
+            screener.admit(&mut solver, entrants);
+            assert!(step > 0 || solver.active().len() < solver.working().len() / 2, "{rule:?}");
+            let violation = solver.solve(&goal);
+            assert!(screener.check(&solver, &goal, violation).is_ok(), "{rule:?}, step {step}");
+            assert!(
+                cohort
+                    .naive(&solver.solution())
+                    .0
+                    .iter()
+                    .all(|term| term.1.abs() <= goal.lambda + goal.tolerance)
+            );
+            previous = goal.lambda;
+        }
+    }
+}
