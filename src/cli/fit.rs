@@ -32,7 +32,11 @@ Examples:
 
   A disease, by cross-validation, from one file a chromosome, in a job that may be requeued:
     riata fit --pfile chr{1..22} --pheno cohort.pheno --pheno-name asthma --covar cohort.covar \\
-      --cv 5 --memory 60G --resume --out asthma";
+      --cv 5 --memory 60G --resume --out asthma
+
+  The best score that validation can find, from imputed dosages:
+    riata fit --bgen chr{1..22}.bgen ref-first --sample cohort.sample --extract hapmap3.txt \\
+      --pheno cohort.pheno --pheno-name bmi --split-name split --tune --refit --out bmi";
 
 #[derive(Args)]
 #[command(after_help = EXAMPLES, mut_arg("out", |out| out.required_unless_present("dry_run")))]

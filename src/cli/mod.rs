@@ -4,6 +4,7 @@ mod bus_error;
 mod convert;
 mod export;
 mod fit;
+mod help;
 mod log;
 mod model;
 mod output;
@@ -28,12 +29,12 @@ use crate::report::words::harmless;
 const EXAMPLES: &str = "\
 Examples:
   riata simulate --samples 5000 --variants 20000 --out cohort
-  riata fit --bfile cohort --pheno cohort.pheno --pheno-name y1 --cv 5 --out fit
-  riata predict --model fit --bfile cohort --out scores.tsv
+  riata fit --bfile cohort --pheno cohort.pheno --pheno-name y1 --cv 5 --out y1
+  riata predict --model y1 --bfile cohort --out scores.tsv
 
-`riata fit --help` lists a command's flags.";
+`riata fit -h` shows a command's main flags, and `riata fit --help` all of them.";
 
-/// Certified lasso, elastic-net, group-lasso and SLOPE paths for biobank genotypes.
+/// Polygenic scores from biobank genotypes, by the lasso and its relatives.
 #[derive(Parser)]
 #[command(name = "riata", version, max_term_width = 100, after_help = EXAMPLES)]
 struct Cli {
@@ -51,7 +52,7 @@ enum Command {
     Export(export::ExportArgs),
     /// Write genotypes as the Parquet layout that is fastest to read
     Convert(Box<convert::ConvertArgs>),
-    /// Estimate the sparse precision matrix of a region, by the graphical lasso
+    /// Estimate a region's precision matrix, by the graphical lasso
     Precision(Box<precision::PrecisionArgs>),
     /// Make up a cohort to try things on
     Simulate(simulate::SimulateArgs),
@@ -82,7 +83,10 @@ pub(crate) fn main_with(words: Vec<OsString>) -> u8 {
 }
 
 fn parse(words: Vec<OsString>) -> Result<Command, clap::Error> {
-    let matches = Cli::command().try_get_matches_from(words)?;
+    // Given both forms of help at once, clap would spread --help over three lines for each flag.
+    let asks_for_summary = words.iter().any(|word| word == "-h");
+    let program = if asks_for_summary { help::shortened(Cli::command()) } else { Cli::command() };
+    let matches = program.try_get_matches_from(words)?;
     let mut command = Cli::from_arg_matches(&matches)?.command;
     let genotypes = match &mut command {
         Command::Fit(args) => &mut args.options.genotypes,

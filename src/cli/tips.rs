@@ -18,10 +18,12 @@ pub(super) fn for_unknown_flag(mut error: clap::Error) -> clap::Error {
 
 fn tip(flag: &str) -> Option<&'static str> {
     Some(match flag {
-        "--vcf" | "--bcf" | "--bgen" | "--file" | "--pedmap" => {
+        "--file" | "--pedmap" | "--gen" => {
             "convert the genotypes with `plink2 --make-pgen`, and give them as --pfile"
         }
-        "--bfile" | "--pfile" | "--parquet" => "the command comes first: riata fit --bfile ...",
+        "--bfile" | "--pfile" | "--parquet" | "--bgen" | "--vcf" | "--bcf" => {
+            "the command comes first: riata fit --bfile ..."
+        }
         "--nfolds" | "--folds" => "riata fit cross-validates with --cv K",
         "--mpheno" | "--pheno-col-nums" => {
             "riata fit takes --pheno-name; columns without a header are PHENO1, PHENO2, ..."

@@ -38,7 +38,7 @@ fn the_usual_mistakes_get_their_way_out() {
         ("fit --bfile packed.bed.gz", 1, "unpack this file"),
         ("fit --bed packed.bed.gz", 1, "unpack this file"),
         ("fit --pfile c", 1, "use --bfile"),
-        ("fit --vcf c.vcf", 2, "plink2 --make-pgen"),
+        ("fit --pedmap c", 2, "plink2 --make-pgen"),
         ("--bfile c", 2, "the command comes first"),
         ("fit --bfile c --nfolds 5", 2, "--cv K"),
         ("fit --bfile c --pheno bare", 2, "must be FID and IID"),

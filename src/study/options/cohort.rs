@@ -100,7 +100,7 @@ pub struct CohortOptions {
     #[arg(long, value_name = "FILE", help_heading = "Limits")]
     #[serde(skip)]
     pub limits: Option<TableSource>,
-    /// Another study's GWAS results, whose effects set each variant's sign and weight
+    /// GWAS results from other people, whose effects set each variant's sign and penalty
     #[arg(long, value_name = "FILE", help_heading = "Limits")]
     #[serde(skip)]
     pub guide: Option<TableSource>,
@@ -112,7 +112,7 @@ pub struct CohortOptions {
     #[arg(long, value_name = "COLUMN", help_heading = "Selection")]
     pub fold_name: Option<String>,
     /// Also measure the held-out accuracy in each group of this column of --pheno or --covar
-    #[arg(long, value_name = "COLUMN", help_heading = "Output")]
+    #[arg(long, value_name = "COLUMN", help_heading = "Selection")]
     pub by: Option<String>,
 }
 

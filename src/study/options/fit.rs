@@ -55,7 +55,7 @@ pub struct FitOptions {
     #[serde(skip)]
     pub memory: Option<u64>,
 
-    /// The instruction set
+    /// The processor's instruction set to compute with; auto takes the fastest
     #[arg(long, default_value = "auto", value_parser = one_of(KERNELS), help_heading = "Machine")]
     #[serde(skip)]
     pub kernel: InstructionSet,
@@ -110,7 +110,7 @@ pub struct ModelOptions {
     #[arg(long, help_heading = "Family")]
     pub ungrouped: bool,
 
-    /// The kind of penalty
+    /// The kind of penalty; the default, with --alpha 1, is the lasso
     #[arg(long, default_value = "elastic-net", value_parser = one_of(PENALTIES), help_heading = "Penalty")]
     pub penalty: PenaltyChoice,
 
@@ -180,7 +180,7 @@ pub struct ModelOptions {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub kappa: Option<f64>,
 
-    /// The number of lambdas, log-spaced down from lambda_max
+    /// The number of lambdas, down from lambda_max, where the first variant enters
     #[arg(long, value_name = "N", default_value_t = 100, help_heading = "Path")]
     pub n_lambda: usize,
 
@@ -201,7 +201,7 @@ pub struct ModelOptions {
     #[arg(long, value_name = "N", help_heading = "Path")]
     pub max_nonzero: Option<usize>,
 
-    /// The largest KKT violation of any variant at any step, as a share of lambda
+    /// The most that any variant may violate the optimality (KKT) conditions, as a share of lambda
     #[arg(long, default_value_t = 1e-3, help_heading = "Path")]
     pub tol: f64,
 
@@ -225,7 +225,7 @@ pub struct ModelOptions {
     #[arg(long, help_heading = "Selection")]
     pub refit: bool,
 
-    /// Let validation choose the penalty and the scaling that give the best score
+    /// Let validation choose between the lasso and MCP, and the scaling, for the best score
     #[arg(long, help_heading = "Selection")]
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub tune: bool,
@@ -240,7 +240,7 @@ pub struct MethodOptions {
     #[arg(long, default_value = "auto", value_parser = one_of(SOLVERS))]
     pub solver: Algorithm,
 
-    /// The screening rule; all give the same path
+    /// The rule that sets variants aside while a lambda is solved; each meets the same --tol
     #[arg(long, default_value = "auto", value_parser = one_of(SCREENS))]
     pub screen: Screen,
 

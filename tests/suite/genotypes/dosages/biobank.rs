@@ -75,11 +75,14 @@ fn the_tutorials_biobank_job_runs() {
         serde_json::from_slice(&folder.bytes("height/model.json")).unwrap();
     let fitted = &manifest["traits"][0];
     assert_eq!(manifest["genotype_values"], "dosages");
-    // Of the 500 who are listed, five are not in X and five have withdrawn.
-    assert_eq!((&fitted["samples"], &fitted["variants"]["offered"]), (&490.into(), &listed.into()));
+    // Of the 500 who are listed, five are not in X and five have withdrawn. Fifty more are
+    // the test samples.
+    assert_eq!((&fitted["samples"], &fitted["variants"]["offered"]), (&440.into(), &listed.into()));
     let r2 = |of: &str| fitted["accuracy"][of]["r2"].as_f64().unwrap();
     assert!(r2("validation") > r2("validation_covariates_only") + 0.1, "{}", fitted["accuracy"]);
     assert_eq!(folder.lines("height.tsv").len(), 1 + 594);
+    assert_eq!(folder.lines("test.tsv").len(), 1 + 50);
+    assert!(folder.lines("height.pgs.txt").iter().any(|line| line == "#genome_build=GRCh37"));
     let study = Genotypes::parquet(folder.path("study.parquet")).unwrap();
     assert_eq!((study.rows(), study.columns()), (490, listed));
 }
