@@ -17,7 +17,7 @@ mod values;
 pub(crate) use combination::{Combination, add_scaled};
 pub(crate) use equal_weights::EqualWeights;
 pub(crate) use products::{Multiplier, PreparedVector, RoundedLayer, Rounding, round};
-pub(crate) use scaled::{Scaled, SparseColumn};
+pub(crate) use scaled::{Scaled, SparseColumn, write_sparse_products};
 pub use scaling::Normalization;
 pub(crate) use scaling::{Filters, Scaling, Status};
 pub(crate) use sketched::ByteVectors;

@@ -2,7 +2,7 @@
 
 use super::scaling::Scaling;
 use super::values::{CALLS, Column, code_at};
-use crate::kernel::{Calls, Deviation, Dosages, Floats, Kernel, LARGEST_PAIR};
+use crate::kernel::{Calls, Deviation, Dosages, Floats, Kernel, LARGEST_PAIR, prefetch_start};
 
 /// The two-bit code of a missing call.
 const MISSING_CODE: u8 = 1;
@@ -42,6 +42,30 @@ impl SparseColumn<'_> {
     #[inline(always)]
     pub(crate) fn product(&self, total: f64, value_at: impl Fn(usize) -> f64) -> f64 {
         self.carriers().map(|(row, excess)| excess * value_at(row)).sum::<f64>() + self.base * total
+    }
+}
+
+/// Writes the product of each sparse one of `columns` with a vector that has `value_at` each row and
+/// whose sum is `total`.
+#[inline(always)]
+pub(crate) fn write_sparse_products(
+    columns: &[Scaled],
+    total: impl Fn() -> f64,
+    value_at: impl Fn(usize) -> f64,
+    products: &mut [f64],
+) {
+    /// Each column is somewhere else in memory, and is asked for this many columns ahead.
+    const AHEAD: usize = 3;
+    for (index, (column, product)) in columns.iter().zip(products).enumerate() {
+        if let Some((_, rows, values)) =
+            columns.get(index + AHEAD).and_then(|next| next.column.listed())
+        {
+            prefetch_start(rows);
+            prefetch_start(values);
+        }
+        if let Some(sparse) = column.sparse() {
+            *product = sparse.product(total(), &value_at);
+        }
     }
 }
 

@@ -64,7 +64,7 @@ impl SampleWeights {
                 return products;
             }
             if let Some(sparse) = column.sparse() {
-                self.write_sparse_products(rows, sparse, sum, &mut products);
+                self.cross_sparse(rows, sparse, sum, &mut products);
                 return products;
             }
             if !multiplier.is_empty() {
@@ -98,7 +98,7 @@ impl SampleWeights {
     }
 
     /// The products of `rows` with a sparse `column`, whose weighted sum is `sum`.
-    fn write_sparse_products(
+    fn cross_sparse(
         &self,
         rows: WeighedColumns,
         column: SparseColumn,

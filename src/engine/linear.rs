@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use super::{team, tiles};
 use crate::column::{
     Combination, Multiplier, PreparedVector, RoundedLayer, Rounding, Scaled, round,
+    write_sparse_products,
 };
 use crate::kernel::Kernel;
 
@@ -124,11 +125,12 @@ impl<'a> Engine<'a> {
             return products;
         }
         multiplier.add_products(self.kernel, vector, &mut products);
-        for (column, product) in columns.iter().zip(&mut products) {
-            if let Some(sparse) = column.sparse() {
-                *product = sparse.product(vector.total(self.kernel), |row| vector.values[row]);
-            }
-        }
+        write_sparse_products(
+            columns,
+            || vector.total(self.kernel),
+            |row| vector.values[row],
+            &mut products,
+        );
         products
     }
 

@@ -3,13 +3,13 @@
 use super::linear::Engine;
 use super::weights::SampleWeights;
 use super::{team, tiles};
-use crate::column::{Combination, Multiplier, Rounding, Scaled};
+use crate::column::{Combination, Multiplier, Rounding, Scaled, write_sparse_products};
 
 /// The stand-ins for missing calls may put a gradient off by about this share of its change.
 const STAND_IN_ERROR: f64 = 1e-4;
 
-/// The carriers that are worth a task of their own.
-const TASK_CARRIERS: usize = 1 << 13;
+/// The carriers that are worth a task of their own, whose thread must first fetch the last moves from this one.
+const TASK_CARRIERS: usize = 1 << 15;
 
 /// A change of the linear predictor, to which moves of coefficients are added. In the quadratic model
 /// it changes the residual by `residual - weights * eta`.
@@ -134,7 +134,7 @@ impl<'s> Shift<'s> {
             });
             shares.iter().for_each(|share| kernel.axpy(1.0, share, &mut sums));
         }
-        self.write_sparse_products(columns, &mut sums);
+        self.multiply_sparse(columns, &mut sums);
         if moves.len() == 1 {
             return sums;
         }
@@ -143,7 +143,7 @@ impl<'s> Shift<'s> {
             .collect()
     }
 
-    fn write_sparse_products(&self, columns: &[Scaled], sums: &mut [f64]) {
+    fn multiply_sparse(&self, columns: &[Scaled], sums: &mut [f64]) {
         if !columns.iter().any(|column| column.column.is_sparse()) {
             return;
         }
@@ -166,11 +166,7 @@ impl<'s> Shift<'s> {
             team::map(
                 columns.chunks(task_columns).zip(sums.chunks_mut(task_columns)),
                 |(columns, sums)| {
-                    for (column, sum) in columns.iter().zip(sums) {
-                        if let Some(sparse) = column.sparse() {
-                            *sum = sparse.product(shift.total, change_at);
-                        }
-                    }
+                    write_sparse_products(columns, || shift.total, change_at, sums);
                 },
             );
         }

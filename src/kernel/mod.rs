@@ -29,4 +29,5 @@ pub(crate) use dosage::{DosageMoments, MAX_PER_COPY, MISSING_LEVEL};
 pub(crate) use float::{Deviation, Dosages, Floats, lane_sums};
 pub(crate) use limbs::{LARGEST_PAIR, LIMBS, Limbs};
 pub(crate) use products::{Calls, MAX_CALL};
+pub(crate) use simd::prefetch_start;
 pub(crate) use sums::CallSum;

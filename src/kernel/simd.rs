@@ -48,6 +48,14 @@ pub(super) fn prefetch(bytes: &[u8], ahead: usize) {
     let _ = address;
 }
 
+/// Asks for the first few cache lines of `values`, after which the processor goes on by itself.
+#[inline(always)]
+pub(crate) fn prefetch_start<T: bytemuck::Pod>(values: &[T]) {
+    const LINES: usize = 8;
+    let bytes: &[u8] = bytemuck::cast_slice(values);
+    (0..bytes.len().min(LINES * LINE)).step_by(LINE).for_each(|ahead| prefetch(bytes, ahead));
+}
+
 /// `values`, with zeros after them.
 #[inline(always)]
 pub(super) fn padded<T: Copy + Default, const N: usize>(values: &[T]) -> [T; N] {

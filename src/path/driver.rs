@@ -234,7 +234,13 @@ impl Driver<'_> {
         // A refit starts on what its path has left held, and so needs no scan to rank the groups.
         let refits = wave.iter().any(|&index| self.records[index].is_warm_refit());
         let spare = available - needed;
-        Ok(if refits { chooser.fill_for_refit(spare) } else { chooser.fill(&[], spare) })
+        Ok(if refits {
+            chooser.fill_unranked(spare)
+        } else if self.control.network.is_some() {
+            chooser.fill(&[], spare)
+        } else {
+            chooser.fill_before_ranking(spare)
+        })
     }
 
     /// One pass over the matrix, which certifies the new steps of every path.

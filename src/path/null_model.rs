@@ -106,9 +106,9 @@ fn strongest_covariate(solver: &Solver) -> Option<usize> {
 /// Says which covariates separate some of a trait's samples, and what is done about it.
 pub(super) fn warn_of(separation: &Separation, trait_name: &str, covariates: &[String]) {
     const NAMED: usize = 8;
-    let names: Vec<_> =
-        separation.covariates.iter().take(NAMED).map(|&index| covariates[index].as_str()).collect();
-    let more = match separation.covariates.len() - names.len() {
+    let all = separating_names(&separation.covariates, covariates);
+    let names = &all[..NAMED.min(all.len())];
+    let more = match all.len() - names.len() {
         0 => String::new(),
         more => format!(" and {more} more"),
     };
@@ -119,4 +119,32 @@ pub(super) fn warn_of(separation: &Separation, trait_name: &str, covariates: &[S
         separation.samples,
         names.join(", ")
     );
+}
+
+/// The names of the `separating` covariates. Where a factor's reference level is separated, nearly all
+/// its other levels move to make up for the intercept, so the factor is named in their place.
+fn separating_names<'s>(separating: &[usize], covariates: &'s [String]) -> Vec<&'s str> {
+    let factor = |index: usize| covariates[index].split('=').next().unwrap_or_default();
+    let name = |&index: &usize| {
+        let is_sibling = |other: &usize| factor(*other) == factor(index);
+        let levels = (0..covariates.len()).filter(is_sibling).count();
+        if 2 * separating.iter().copied().filter(is_sibling).count() > levels {
+            factor(index)
+        } else {
+            &covariates[index]
+        }
+    };
+    let mut names: Vec<_> = separating.iter().map(name).collect();
+    names.dedup();
+    names
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_factor_is_named_in_place_of_most_of_its_levels() {
+        let covariates = ["sex", "site=b", "site=c", "site=d"].map(String::from);
+        assert_eq!(super::separating_names(&[0, 2], &covariates), ["sex", "site=c"]);
+        assert_eq!(super::separating_names(&[1, 2, 3], &covariates), ["site"]);
+    }
 }

@@ -5,6 +5,7 @@ use std::collections::HashSet;
 use super::context::Context;
 use super::ranking::Ranking;
 use crate::engine::WorkingSet;
+use crate::matrix::Storage;
 use crate::scan::Candidate;
 use crate::screen::Screen;
 use crate::solver::Solution;
@@ -53,12 +54,9 @@ impl<'s> Chooser<'s> {
 
     /// Adds a group of the size that it is held at or, if it is not, that the matrix promises.
     pub(super) fn require(&mut self, group: u32) {
-        let Context { matrix, groups, plan, .. } = self.context;
         let bytes = match self.held.get(group as usize) {
-            Some(held) => held.bytes(plan.reading.resident),
-            None => plan.held_bytes(
-                groups.columns(group as usize).map(|column| matrix.column_bytes(column)).sum(),
-            ),
+            Some(held) => held.bytes(self.context.plan.reading.resident),
+            None => self.promised_bytes(group as usize),
         };
         self.add(group, bytes);
     }
@@ -86,23 +84,44 @@ impl<'s> Chooser<'s> {
         usual.saturating_mul(1 << ranking.stalls)
     }
 
-    /// Keeps what is held and, where that costs no reading, adds the other groups too. A refit's samples
-    /// may well bring in some that its path had no use for.
-    pub(super) fn fill_for_refit(self, spare: usize) -> Choice {
-        let Context { groups, plan, samples, .. } = self.context;
+    /// For paths that have had no scan yet. Where reading makes a copy of each column and all copies
+    /// fit, all are held at once, and no pass has to read them again.
+    pub(super) fn fill_before_ranking(self, spare: usize) -> Choice {
+        let Context { matrix, samples, .. } = self.context;
+        let makes_copies = samples.subset.is_some() || matrix.storage() >= Storage::Decoded;
+        if makes_copies && self.all_fit_in(spare) {
+            self.fill_unranked(spare)
+        } else {
+            self.fill(&[], spare)
+        }
+    }
+
+    /// Keeps what is held, and adds the other groups too if all fit. A refit's samples may well bring
+    /// in some that its path had no use for.
+    pub(super) fn fill_unranked(self, spare: usize) -> Choice {
+        let Context { groups, plan, .. } = self.context;
         let mut ranking = Ranking::of_held(self.held, plan.reading.resident, &Solution::default());
-        let all_fit = groups.width() * (plan.holding_overhead(self.fits) + plan.growth(self.fits))
-            + groups.len() * plan.group_bytes
-            <= spare;
-        if plan.reading.resident && samples.subset.is_none() && all_fit {
-            ranking.candidates.extend(
-                self.held
-                    .lacking(0..groups.len())
-                    .into_iter()
-                    .map(|id| Ranking::unranked(id, plan.group_bytes)),
-            );
+        if self.all_fit_in(spare) {
+            let others = self.held.lacking(0..groups.len()).into_iter();
+            ranking
+                .candidates
+                .extend(others.map(|id| Ranking::unranked(id, self.promised_bytes(id))));
         }
         self.fill(&[&ranking], spare)
+    }
+
+    fn all_fit_in(&self, spare: usize) -> bool {
+        let Context { matrix, groups, plan, samples, .. } = self.context;
+        let copies =
+            (groups.len() * plan.group_bytes) as f64 * samples.len as f64 / matrix.rows() as f64;
+        groups.width() * (plan.holding_overhead(self.fits) + plan.growth(self.fits))
+            + copies as usize
+            <= spare
+    }
+
+    fn promised_bytes(&self, group: usize) -> usize {
+        let Context { matrix, groups, plan, .. } = self.context;
+        plan.held_bytes(groups.columns(group).map(|column| matrix.column_bytes(column)).sum())
     }
 
     /// Adds the candidates of the `rankings`, a rank at a time, until `spare` more bytes are spoken for.
