@@ -60,12 +60,12 @@ impl Tables {
     pub fn new(flags: &str, stem: &Path) -> Self {
         #[derive(Parser)]
         #[command(no_binary_name = true)]
-        struct Command {
+        struct FuzzedCommand {
             #[command(flatten)]
             args: CohortOptions,
         }
         let words = flags.split(' ').map(|word| word.replace('@', &stem.to_string_lossy()));
-        Self(Command::parse_from(words).args.resolve().expect("the flags go together"))
+        Self(FuzzedCommand::parse_from(words).args.resolve().expect("the flags go together"))
     }
 
     /// All that a fit would take from the tables, as text.

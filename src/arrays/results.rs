@@ -10,7 +10,7 @@ use ndarray::Array3;
 use crate::error::{Error, Result};
 use crate::formats::ids::Variant;
 use crate::model::coefficients::{COVARIATE, INTERCEPT, VARIANT};
-use crate::model::path_table::{self, Cells};
+use crate::model::path_table::{self, PathCells};
 use crate::model::{Model, Scores};
 use crate::path::{Effect, Path};
 
@@ -92,9 +92,9 @@ pub(crate) fn batch(columns: Vec<(String, ArrayRef)>) -> RecordBatch {
 
 fn steps(paths: &[Path]) -> RecordBatch {
     let array = |cells| match cells {
-        Cells::Names(names) => texts(Vec::into_iter(names)),
-        Cells::Numbers(values) => numbers(&values),
-        Cells::Counts(counts) => {
+        PathCells::Names(names) => texts(Vec::into_iter(names)),
+        PathCells::Numbers(values) => numbers(&values),
+        PathCells::Counts(counts) => {
             Arc::new(Int64Array::from_iter(counts.iter().map(|count| count.map(|n| n as i64))))
         }
     };

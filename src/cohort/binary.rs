@@ -2,7 +2,7 @@
 
 use super::accounting::{Sieve, listed};
 use super::case_words::{by_meaning, names_the_opposite_of_an_event};
-use super::field::Field;
+use super::field::TableField;
 use super::sheet::Sheet;
 use crate::error::{Error, Result};
 use crate::formats::table::Shown;
@@ -31,7 +31,7 @@ impl Binary {
     /// A trait's cases and controls, with the coding that the remaining samples show.
     pub(super) fn of_trait(
         sheet: &Sheet,
-        field: &Field,
+        field: &TableField,
         sieve: &Sieve,
         cases: Cases,
     ) -> Result<Self> {
@@ -55,7 +55,7 @@ impl Binary {
     /// censoring, as competing causes of death do.
     pub(super) fn of_events(
         sheet: &Sheet,
-        field: &Field,
+        field: &TableField,
         sieve: &Sieve,
         cases: Cases,
     ) -> Result<Self> {
@@ -93,7 +93,7 @@ impl Binary {
         Ok(binary)
     }
 
-    fn new(field: &Field, distinct: &[f64], is_case: &[bool]) -> Self {
+    fn new(field: &TableField, distinct: &[f64], is_case: &[bool]) -> Self {
         let code = |value: &f64| {
             distinct.iter().position(|d| d == value).map_or(f64::NAN, |at| f64::from(is_case[at]))
         };
@@ -106,7 +106,7 @@ impl Binary {
 
 impl Cases<'_> {
     /// Whether each of a column's different values is a case, if anything says so.
-    fn tell(&self, field: &Field, texts: &[String]) -> Option<Vec<bool>> {
+    fn tell(&self, field: &TableField, texts: &[String]) -> Option<Vec<bool>> {
         let as_fitted = |text| Some(self.fitted.iter().position(|class| class == text)? == 1);
         let as_fitted = texts.iter().map(as_fitted).collect::<Option<_>>();
         if let Some(is_case) = as_fitted.or_else(|| self.as_named(texts)) {
@@ -133,7 +133,7 @@ impl Cases<'_> {
         Some(texts.iter().map(is_named).collect::<Vec<_>>()).filter(|named| named.contains(&true))
     }
 
-    fn doubt(&self, sheet: &Sheet, field: &Field, sieve: &Sieve, texts: &[String]) -> Error {
+    fn doubt(&self, sheet: &Sheet, field: &TableField, sieve: &Sieve, texts: &[String]) -> Error {
         let [first, second] = texts else { return third_value(sheet, field, sieve, texts) };
         let way_out = match (self.fitted, self.named) {
             ([], []) => "name it with --case-value".to_owned(),
@@ -158,7 +158,7 @@ pub(super) fn is_same_value(typed: &str, text: &str) -> bool {
 }
 
 /// Points at the rarest of a few values, which is the likeliest slip.
-fn third_value(sheet: &Sheet, field: &Field, sieve: &Sieve, texts: &[String]) -> Error {
+fn third_value(sheet: &Sheet, field: &TableField, sieve: &Sieve, texts: &[String]) -> Error {
     if field.labels.is_none() && texts.len() > FEW_VALUES {
         let message = format!(
             "it has {} different values where two are expected; for a measurement use --family \

@@ -1,7 +1,7 @@
 //! Traits that no path can be fitted to, or no step chosen for.
 
 use super::accounting::counted;
-use super::field::Field;
+use super::field::TableField;
 use super::sheet::Sheet;
 use super::traits::TraitCoding;
 use crate::error::{Error, Result};
@@ -32,7 +32,7 @@ impl<'a> Training<'a> {
         &self,
         sheet: &Sheet,
         coding: &TraitCoding,
-        covariates: &[&Field],
+        covariates: &[&TableField],
     ) -> Result<()> {
         let refuse = |cause: String| {
             Error::file(&sheet.path, format!("trait {} {cause}", Shown(&self.response.name)))
@@ -76,7 +76,7 @@ impl<'a> Training<'a> {
     }
 
     /// Says how, if a covariate alone determines the trait.
-    fn explains(&self, covariate: &Field, values: &[f64]) -> Option<String> {
+    fn explains(&self, covariate: &TableField, values: &[f64]) -> Option<String> {
         let name = Shown(&covariate.name);
         let way_out = "leave that covariate out with --covar-name";
         if !matches!(self.response.family, Family::Binomial | Family::Probit | Family::Multinomial)
@@ -91,14 +91,14 @@ impl<'a> Training<'a> {
             Some(labels) => separation_by_level(rows, labels.len()),
             None => separation_by_threshold(rows),
         };
-        if separation == Separation::Partial {
+        if separation == ClassSplit::Partial {
             tracing::warn!(
                 "Some values of covariate {name} occur with only one class of {}, so its \
                  coefficient is poorly determined.",
                 Shown(&self.response.name)
             );
         }
-        (separation == Separation::Complete).then(|| {
+        (separation == ClassSplit::Complete).then(|| {
             format!("has no finite fit, as covariate {name} separates its classes; {way_out}")
         })
     }
@@ -132,14 +132,14 @@ pub(super) fn check_validation(sheet: &Sheet, response: &Response, roles: &[Role
 }
 
 #[derive(PartialEq)]
-enum Separation {
+enum ClassSplit {
     None,
     /// The covariate decides the class of some samples.
     Partial,
     Complete,
 }
 
-fn separation_by_threshold(rows: impl Iterator<Item = (f64, usize)>) -> Separation {
+fn separation_by_threshold(rows: impl Iterator<Item = (f64, usize)>) -> ClassSplit {
     let (mut low, mut high) = ([f64::INFINITY; 2], [f64::NEG_INFINITY; 2]);
     for (value, class) in rows {
         low[class] = low[class].min(value);
@@ -148,18 +148,18 @@ fn separation_by_threshold(rows: impl Iterator<Item = (f64, usize)>) -> Separati
     let gap = (low[1] - high[0]).max(low[0] - high[1]);
     let varies = low[0].min(low[1]) < high[0].max(high[1]);
     match gap {
-        _ if gap > 0.0 => Separation::Complete,
-        0.0 if varies => Separation::Partial,
-        _ => Separation::None,
+        _ if gap > 0.0 => ClassSplit::Complete,
+        0.0 if varies => ClassSplit::Partial,
+        _ => ClassSplit::None,
     }
 }
 
-fn separation_by_level(rows: impl Iterator<Item = (f64, usize)>, levels: usize) -> Separation {
+fn separation_by_level(rows: impl Iterator<Item = (f64, usize)>, levels: usize) -> ClassSplit {
     let mut seen = vec![[false; 2]; levels];
     rows.for_each(|(level, class)| seen[level as usize][class] = true);
     match (seen.contains(&[true, true]), seen.iter().any(|[control, case]| control != case)) {
-        (false, _) => Separation::Complete,
-        (true, true) => Separation::Partial,
-        (true, false) => Separation::None,
+        (false, _) => ClassSplit::Complete,
+        (true, true) => ClassSplit::Partial,
+        (true, false) => ClassSplit::None,
     }
 }

@@ -1,7 +1,7 @@
 //! Numbers that look like a questionnaire's codes for "do not know" or "prefer not to answer".
 
 use super::accounting::{Sieve, counted};
-use super::field::{DEFAULT_CODE, Field};
+use super::field::{DEFAULT_CODE, TableField};
 use crate::formats::table::Shown;
 
 /// More suspects than this are part of a scale.
@@ -11,7 +11,7 @@ const MAX_CODES: usize = 5;
 const POSITIVE_CODES: [f64; 8] = [9.0, 77.0, 88.0, 98.0, 99.0, 888.0, 999.0, 9999.0];
 
 /// Warns if a column of numbers has such codes. `known` are those of `--missing-code`.
-pub(super) fn warn_of_codes(field: &Field, sieve: &Sieve, known: &[String]) {
+pub(super) fn warn_of_codes(field: &TableField, sieve: &Sieve, known: &[String]) {
     if field.labels.is_some() {
         return;
     }

@@ -7,11 +7,11 @@ use serde::{Deserialize, Serialize};
 
 use super::accounting::{Sieve, counted, listed};
 use super::codes::warn_of_codes;
-use super::field::{Field, Reading};
+use super::field::{FieldReading, TableField};
 use super::levels::TrainedLevels;
 use super::names::each_once;
 use super::request::Request;
-use super::sheet::{Catalog, Sheet};
+use super::sheet::{ColumnCatalog, Sheet};
 use super::traits::TraitCoding;
 use crate::error::{Error, Result};
 use crate::formats::table::Shown;
@@ -48,7 +48,10 @@ pub(crate) struct Categories {
 }
 
 /// The columns of `catalog` that the request takes as covariates.
-pub(super) fn choose(request: &Request, catalog: &Catalog) -> Result<Vec<(String, Reading)>> {
+pub(super) fn choose(
+    request: &Request,
+    catalog: &ColumnCatalog,
+) -> Result<Vec<(String, FieldReading)>> {
     let names = match &request.covar_names[..] {
         [] => catalog.names().to_vec(),
         names => each_once(catalog.expand(names)?),
@@ -71,8 +74,8 @@ pub(super) fn choose(request: &Request, catalog: &Catalog) -> Result<Vec<(String
     }
     let with_reading =
         |name: String| match categorical.contains(&name) || catalog.is_discrete(&name) {
-            true => (name, Reading::Labels),
-            false => (name, Reading::Guess),
+            true => (name, FieldReading::Labels),
+            false => (name, FieldReading::Guess),
         };
     Ok(names.into_iter().map(with_reading).collect())
 }
@@ -80,11 +83,11 @@ pub(super) fn choose(request: &Request, catalog: &Catalog) -> Result<Vec<(String
 /// The covariates of a fit as they were read, before their levels are known.
 pub(super) struct CovariateFields<'a> {
     sheet: &'a Sheet,
-    pub(super) fields: Vec<&'a Field>,
+    pub(super) fields: Vec<&'a TableField>,
 }
 
 impl<'a> CovariateFields<'a> {
-    pub(super) fn new(sheet: &'a Sheet, wanted: &[(String, Reading)]) -> Result<Self> {
+    pub(super) fn new(sheet: &'a Sheet, wanted: &[(String, FieldReading)]) -> Result<Self> {
         let fields = wanted.iter().map(|(name, reading)| sheet.find(name, *reading));
         Ok(Self { sheet, fields: fields.collect::<Result<_>>()? })
     }
@@ -126,12 +129,13 @@ impl<'a> CovariateFields<'a> {
     }
 
     /// The number of a categorical covariate's levels, if it is plausible.
-    fn check_levels(&self, field: &Field, sieve: &Sieve) -> Result<usize> {
+    fn check_levels(&self, field: &TableField, sieve: &Sieve) -> Result<usize> {
         let levels = field.levels(sieve.samples());
         let count = levels.len();
         // Dates, IDs and numbers with units would otherwise pass for categories.
-        let seems_free_text =
-            field.reading == Reading::Guess && count > 10 && 2 * count > sieve.tally.remaining();
+        let seems_free_text = field.reading == FieldReading::Guess
+            && count > 10
+            && 2 * count > sieve.tally.remaining();
         if count > MAX_LEVELS || seems_free_text {
             let message = format!(
                 "{count} different values, such as {}, are too many for categories; write them as \
@@ -167,7 +171,7 @@ impl<'a> CovariateFields<'a> {
 
 /// The levels of the covariate at `index`. There must be a trait, and so a level.
 fn categories(
-    field: &Field,
+    field: &TableField,
     index: usize,
     sieve: &Sieve,
     traits: &mut [(&mut TraitCoding, TrainedLevels)],
@@ -194,7 +198,7 @@ fn categories(
 }
 
 /// A mistyped category still makes a valid design, so only a warning can bring it to light.
-fn warn_of_slips(field: &Field, levels: &[String], sieve: &Sieve) {
+fn warn_of_slips(field: &TableField, levels: &[String], sieve: &Sieve) {
     let name = Shown(&field.name);
     if levels.iter().map(|level| level.to_lowercase()).collect::<HashSet<_>>().len() < levels.len()
     {
@@ -213,7 +217,7 @@ fn warn_of_slips(field: &Field, levels: &[String], sieve: &Sieve) {
 
 impl CovariateColumn {
     /// Adds this covariate's columns. A level that the coding does not know is missing.
-    fn extend(&self, mut design: Covariates, field: &Field) -> Covariates {
+    fn extend(&self, mut design: Covariates, field: &TableField) -> Covariates {
         let Some(categories) = &self.categories else {
             return design.with(&self.name, field.values.clone());
         };
@@ -226,14 +230,14 @@ impl CovariateColumn {
         design
     }
 
-    fn reading(&self) -> Reading {
-        if self.categories.is_some() { Reading::Labels } else { Reading::Guess }
+    fn reading(&self) -> FieldReading {
+        if self.categories.is_some() { FieldReading::Labels } else { FieldReading::Guess }
     }
 }
 
 impl CovariateCoding {
     /// The columns that [`design`](Self::design) needs.
-    pub(super) fn wanted(&self) -> impl Iterator<Item = (String, Reading)> {
+    pub(super) fn wanted(&self) -> impl Iterator<Item = (String, FieldReading)> {
         self.columns.iter().map(|column| (column.name.clone(), column.reading()))
     }
 
@@ -245,7 +249,7 @@ impl CovariateCoding {
             let field = match &column.categories {
                 None => sheet.numbers(&column.name)?,
                 Some(categories) => {
-                    let field = sheet.find(&column.name, Reading::Labels)?;
+                    let field = sheet.find(&column.name, FieldReading::Labels)?;
                     unseen.extend(with_new_levels(field, categories));
                     field
                 }
@@ -310,7 +314,7 @@ impl Categories {
 }
 
 /// The samples with a level that the fit did not see, of which it warns.
-fn with_new_levels(field: &Field, categories: &Categories) -> Vec<usize> {
+fn with_new_levels(field: &TableField, categories: &Categories) -> Vec<usize> {
     let positions = field.positions_in(&categories.all());
     let is_new = |&sample: &usize| positions[sample].is_none() && !field.is_missing(sample);
     let samples: Vec<_> = (0..positions.len()).filter(is_new).collect();

@@ -17,7 +17,7 @@ pub(super) fn is_missing_word(cell: &str) -> bool {
 
 /// How to read a column.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) enum Reading {
+pub(super) enum FieldReading {
     /// As numbers if it holds numbers, as labels if it holds words; never a mix.
     Guess,
     /// As labels, whatever it holds.
@@ -25,9 +25,9 @@ pub(super) enum Reading {
 }
 
 /// A column's value for each genotyped sample.
-pub(super) struct Field {
+pub(super) struct TableField {
     pub(super) name: String,
-    pub(super) reading: Reading,
+    pub(super) reading: FieldReading,
     /// Numbers, or indices into `labels`. NaN is missing.
     pub(super) values: Vec<f64>,
     pub(super) labels: Option<Vec<String>>,
@@ -37,7 +37,7 @@ pub(super) struct Field {
     pub(super) fault: Option<(u64, String)>,
 }
 
-impl Field {
+impl TableField {
     pub(super) fn is_missing(&self, sample: usize) -> bool {
         self.values[sample].is_nan()
     }
@@ -83,10 +83,10 @@ impl Field {
     }
 }
 
-/// A [`Field`] in the making, by row of the table.
+/// A [`TableField`] in the making, by row of the table.
 pub(super) struct FieldBuilder<'a> {
     name: String,
-    reading: Reading,
+    reading: FieldReading,
     codes: &'a [String],
     numeric_codes: Vec<f64>,
     values: Vec<f64>,
@@ -116,7 +116,7 @@ impl Sighting {
 
 impl<'a> FieldBuilder<'a> {
     /// `codes` are the user's codes for a missing value.
-    pub(super) fn new(name: &str, reading: Reading, codes: &'a [String]) -> Self {
+    pub(super) fn new(name: &str, reading: FieldReading, codes: &'a [String]) -> Self {
         Self {
             name: name.to_owned(),
             reading,
@@ -133,13 +133,13 @@ impl<'a> FieldBuilder<'a> {
 
     pub(super) fn push(&mut self, cell: &str, line: u64, numbers: &mut Numbers) {
         let number = match self.reading {
-            Reading::Guess => numbers.parse(cell, line),
-            Reading::Labels => cell.parse().ok().filter(|number: &f64| number.is_finite()),
+            FieldReading::Guess => numbers.parse(cell, line),
+            FieldReading::Labels => cell.parse().ok().filter(|number: &f64| number.is_finite()),
         };
         let value = match number {
             Some(number) if self.is_code(number, cell, line) => f64::NAN,
             // Adding zero turns -0 into 0.
-            Some(number) if self.reading == Reading::Guess => {
+            Some(number) if self.reading == FieldReading::Guess => {
                 self.numbers.note(cell, line);
                 number + 0.0
             }
@@ -173,9 +173,9 @@ impl<'a> FieldBuilder<'a> {
     }
 
     /// Reorders the column: `rows` gives the row, if any, of each genotyped sample.
-    pub(super) fn finish(self, rows: impl Iterator<Item = Option<usize>>) -> Field {
+    pub(super) fn finish(self, rows: impl Iterator<Item = Option<usize>>) -> TableField {
         let fault = self.fault();
-        let has_labels = self.reading == Reading::Labels || self.words.count > 0;
+        let has_labels = self.reading == FieldReading::Labels || self.words.count > 0;
         let codes = [0.0, 1.0, 2.0];
         let is_zero_one_two = !has_labels
             && self.values.iter().all(|value| value.is_nan() || codes.contains(value))
@@ -183,7 +183,7 @@ impl<'a> FieldBuilder<'a> {
         let mut labels = vec![String::new(); self.labels.len()];
         self.labels.into_iter().for_each(|(label, index)| labels[index] = label);
         let values = rows.map(|row| row.map_or(f64::NAN, |row| self.values[row])).collect();
-        Field {
+        TableField {
             name: self.name,
             reading: self.reading,
             values,

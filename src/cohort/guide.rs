@@ -5,7 +5,7 @@ use std::path::Path;
 use super::accounting::counted;
 use super::alleles::{Agreement, Key, Orientation, is_palindromic};
 use super::gwas::for_each_association;
-use super::variant_index::{Candidate, VariantIndex};
+use super::variant_index::{IndexedVariant, VariantIndex};
 use super::variants::first_ids;
 use crate::error::{Error, Result};
 use crate::formats::table::TableSource;
@@ -20,11 +20,11 @@ enum Finding {
     Conflicting,
     /// It was there without an estimate.
     Unestimated,
-    Found(Slope),
+    Found(StudySlope),
 }
 
 #[derive(Clone, Copy)]
-struct Slope {
+struct StudySlope {
     /// Per copy of the allele that the genotypes count.
     value: f64,
     key: Key,
@@ -34,8 +34,8 @@ struct Slope {
 }
 
 impl Finding {
-    fn offer(&mut self, slope: Slope) {
-        let evidence = |slope: &Slope| (slope.key, slope.orientation);
+    fn offer(&mut self, slope: StudySlope) {
+        let evidence = |slope: &StudySlope| (slope.key, slope.orientation);
         match self {
             Self::Found(held) if evidence(held) < evidence(&slope) => {}
             Self::Found(held) if evidence(held) == evidence(&slope) => {
@@ -46,7 +46,7 @@ impl Finding {
     }
 
     /// An ID that the study uses for several variants says nothing.
-    fn slope(&self) -> Option<&Slope> {
+    fn slope(&self) -> Option<&StudySlope> {
         match self {
             Self::Found(slope) if !(slope.is_disputed && slope.key == Key::Id) => Some(slope),
             _ => None,
@@ -92,8 +92,8 @@ pub(super) fn read_slopes(
 }
 
 /// Gives one row's slope to the columns that suit it best.
-fn record(candidates: &[Candidate], value: Option<f64>, findings: &mut [Finding]) {
-    let evidence = |candidate: &Candidate| Some((candidate.key, candidate.orientation?));
+fn record(candidates: &[IndexedVariant], value: Option<f64>, findings: &mut [Finding]) {
+    let evidence = |candidate: &IndexedVariant| Some((candidate.key, candidate.orientation?));
     let Some(best @ (key, orientation)) = candidates.iter().filter_map(evidence).min() else {
         for candidate in candidates {
             if let finding @ Finding::Absent = &mut findings[candidate.column] {
@@ -111,7 +111,7 @@ fn record(candidates: &[Candidate], value: Option<f64>, findings: &mut [Finding]
         match (value, &mut findings[winner.column]) {
             (Some(value), finding) => {
                 let value = if orientation.swapped { -value } else { value };
-                finding.offer(Slope { value, key, orientation, is_disputed: false });
+                finding.offer(StudySlope { value, key, orientation, is_disputed: false });
             }
             (None, Finding::Found(_)) => {}
             (None, finding) => *finding = Finding::Unestimated,
@@ -127,7 +127,7 @@ fn report(
     genotypes: &Genotypes,
     in_use: usize,
 ) -> Result<()> {
-    let slopes = |test: fn(&Slope) -> bool| {
+    let slopes = |test: fn(&StudySlope) -> bool| {
         findings.iter().filter_map(Finding::slope).filter(|slope| test(slope)).count()
     };
     let others = |test: fn(&Finding) -> bool| findings.iter().filter(|other| test(other)).count();

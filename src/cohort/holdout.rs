@@ -1,7 +1,7 @@
 //! The columns that assign samples to a split, to folds or to groups.
 
 use super::accounting::{Sieve, counted, listed};
-use super::field::Reading;
+use super::field::FieldReading;
 use super::sheet::Sheet;
 use crate::error::Result;
 use crate::evaluation::Labels;
@@ -25,7 +25,7 @@ fn role(label: &str) -> Option<Role> {
 
 /// Each sample's role. One without is left out.
 pub(super) fn roles(sheet: &Sheet, name: &str, sieve: &mut Sieve) -> Result<Vec<Role>> {
-    let field = sheet.find(name, Reading::Labels)?;
+    let field = sheet.find(name, FieldReading::Labels)?;
     sieve.leave_out(format!("missing {}", Shown(name)), |sample| field.is_missing(sample));
     let of_label: Vec<_> = field.labels.iter().flatten().map(|label| role(label)).collect();
     let complaint = "is not train, val or test; write NA to leave a sample out";
@@ -65,7 +65,7 @@ pub(super) fn folds(
     roles: Option<&[Role]>,
     sieve: &mut Sieve,
 ) -> Result<Vec<Option<usize>>> {
-    let field = sheet.find(name, Reading::Labels)?;
+    let field = sheet.find(name, FieldReading::Labels)?;
     let trains = |sample: usize| roles.is_none_or(|roles| roles[sample] != Role::Test);
     sieve.leave_out(format!("missing {}", Shown(name)), |i| trains(i) && field.is_missing(i));
     let labels = field.levels(sieve.samples().filter(|&sample| trains(sample)));
@@ -79,7 +79,7 @@ pub(super) fn folds(
 
 /// Which of the `kept` samples have the label `part`, in any case or by another name of its role.
 pub(super) fn part(sheet: &Sheet, name: &str, part: &str, kept: &[bool]) -> Result<Vec<bool>> {
-    let field = sheet.find(name, Reading::Labels)?;
+    let field = sheet.find(name, FieldReading::Labels)?;
     let labels = field.labels_of(kept);
     let is_part = |label: &String| {
         label.eq_ignore_ascii_case(part) || role(part).is_some() && role(label) == role(part)
@@ -106,7 +106,7 @@ pub(super) fn part(sheet: &Sheet, name: &str, part: &str, kept: &[bool]) -> Resu
 
 /// The groups of `--by` among the `kept` samples. One without a label is in none.
 pub(super) fn groups(sheet: &Sheet, name: &str, kept: &[bool]) -> Result<Labels> {
-    let field = sheet.find(name, Reading::Labels)?;
+    let field = sheet.find(name, FieldReading::Labels)?;
     let labels = field.labels_of(kept);
     let count = labels.names.len();
     if !(1..=MAX_GROUPS).contains(&count) {

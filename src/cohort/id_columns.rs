@@ -145,7 +145,7 @@ fn has_digit(cell: &str) -> bool {
 }
 
 /// How the first rows of a column compare with the genotyped IDs.
-struct Evidence {
+struct IdEvidence {
     preview: Preview,
     /// The cells that hold a genotyped IID, and the different IIDs among them.
     matches: usize,
@@ -157,7 +157,7 @@ struct Evidence {
     may_count_rows: bool,
 }
 
-impl Evidence {
+impl IdEvidence {
     fn new(preview: Preview, roster: &Roster) -> Self {
         let matched: Vec<&String> = preview.cells.iter().filter(|c| roster.has_iid(c)).collect();
         let distinct = matched.iter().collect::<HashSet<_>>().len();
@@ -189,10 +189,11 @@ fn small_number(cell: &str) -> Option<u64> {
 /// The one column whose first rows hold the genotyped IDs.
 fn find_by_values(path: &Path, table: &mut Table, roster: &Roster) -> Result<IdColumns> {
     let previews = table.preview()?;
-    let columns: Vec<_> = previews.into_iter().map(|cells| Evidence::new(cells, roster)).collect();
+    let columns: Vec<_> =
+        previews.into_iter().map(|cells| IdEvidence::new(cells, roster)).collect();
     let (fid, loose) = (table.find(&FID_NAMES), table.find(&LOOSE_IID_NAMES));
     let loose_evidence = columns.iter().find(|found| Some(found.preview.column) == loose);
-    let is_loose_sound = |found: &Evidence| found.matches > 0 && !found.may_count_rows;
+    let is_loose_sound = |found: &IdEvidence| found.matches > 0 && !found.may_count_rows;
     if let Some(iid) = loose.filter(|_| loose_evidence.is_none_or(is_loose_sound)) {
         return Ok(IdColumns::at(table, iid));
     }
@@ -212,7 +213,7 @@ fn find_by_values(path: &Path, table: &mut Table, roster: &Roster) -> Result<IdC
         rivals.push(found);
     }
 
-    let name = |found: &&Evidence| table.describe(found.preview.column);
+    let name = |found: &&IdEvidence| table.describe(found.preview.column);
     let Some(&chosen) = rivals.last() else {
         if let Some(iid) = loose {
             return Ok(IdColumns::at(table, iid));

@@ -2,7 +2,7 @@
 //! that a fit can estimate, so a sample with another level can be neither scored nor predicted.
 
 use super::accounting::{Tally, counted, listed};
-use super::field::Field;
+use super::field::TableField;
 use crate::error::{Error, Result};
 use crate::family::Response;
 use crate::formats::table::Shown;
@@ -10,11 +10,11 @@ use crate::path::Role;
 
 /// For each covariate, whether one trait's training samples have each of its labels. A covariate
 /// of numbers has none.
-pub(super) struct TrainedLevels<'a>(Vec<(&'a Field, Vec<bool>)>);
+pub(super) struct TrainedLevels<'a>(Vec<(&'a TableField, Vec<bool>)>);
 
 impl<'a> TrainedLevels<'a> {
-    pub(super) fn new(covariates: &[&'a Field], training: &[usize]) -> Self {
-        let of_field = |&field: &&'a Field| {
+    pub(super) fn new(covariates: &[&'a TableField], training: &[usize]) -> Self {
+        let of_field = |&field: &&'a TableField| {
             let Some(labels) = &field.labels else { return (field, Vec::new()) };
             let mut trained = vec![false; labels.len()];
             training.iter().for_each(|&sample| trained[field.values[sample] as usize] = true);

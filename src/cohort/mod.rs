@@ -35,18 +35,18 @@ pub(crate) use self::accounting::{Accounting, Tally};
 use self::checks::{Training, check_validation};
 pub(crate) use self::covariates::CovariateCoding;
 use self::covariates::CovariateFields;
-use self::field::{Field, Reading};
+use self::field::{FieldReading, TableField};
 use self::levels::TrainedLevels;
 pub(crate) use self::limits::LimitRequest;
 use self::names::each_once;
 pub(crate) use self::other::{OtherCohort, OtherRequest};
-use self::penalties::Groups;
+use self::penalties::GroupLabels;
 pub(crate) use self::penalties::read_numbers;
 pub(crate) use self::region::Region;
 pub(crate) use self::request::Request;
 use self::roster::Roster;
 pub(crate) use self::samples::SampleFilter;
-use self::sheet::{Catalog, Sheet};
+use self::sheet::{ColumnCatalog, Sheet};
 pub(crate) use self::traits::TraitCoding;
 pub(crate) use self::variants::VariantFilter;
 use crate::error::{Error, Result};
@@ -89,8 +89,8 @@ pub(crate) struct Cohort {
 pub(crate) fn load(request: &Request, genotypes: &Genotypes) -> Result<Cohort> {
     let roster = Roster::new(genotypes, request.samples.id_name.as_deref());
     let mut sieve = request.samples.sieve(&roster)?;
-    let Tables { sheet, mut trait_coding, covariate_sheet, covariate_columns } =
-        Tables::read(request, &roster)?;
+    let CohortTables { sheet, mut trait_coding, covariate_sheet, covariate_columns } =
+        CohortTables::read(request, &roster)?;
     sieve.leave_out("not in the phenotype file", |sample| !sheet.has_row(sample));
     let covariates =
         CovariateFields::new(covariate_sheet.as_ref().unwrap_or(&sheet), &covariate_columns)?;
@@ -102,7 +102,7 @@ pub(crate) fn load(request: &Request, genotypes: &Genotypes) -> Result<Cohort> {
     let folds = request.fold_name.as_ref().map(folds).transpose()?;
     tracing::info!("Samples: {}.", sieve.tally);
     let sample_groups = request.by.as_ref().map(|name| {
-        let other = covariate_sheet.as_ref().filter(|_| !sheet.has(name, Reading::Labels));
+        let other = covariate_sheet.as_ref().filter(|_| !sheet.has(name, FieldReading::Labels));
         holdout::groups(other.unwrap_or(&sheet), name, &sieve.kept)
     });
     let sample_groups = sample_groups.transpose()?;
@@ -146,7 +146,8 @@ pub(crate) fn load(request: &Request, genotypes: &Genotypes) -> Result<Cohort> {
         CovariateCoding { columns, missing_codes: request.missing_codes.clone() };
 
     let (columns, variants) = request.variants.apply(genotypes)?;
-    let groups = request.groups.as_ref().map(|path| Groups::read(path, genotypes)).transpose()?;
+    let groups =
+        request.groups.as_ref().map(|path| GroupLabels::read(path, genotypes)).transpose()?;
     let factors = |path: &TableSource| penalties::read_factors(path, genotypes, groups.as_ref());
     let penalty_factors = request.penalty_factors.as_ref().map(factors).transpose()?;
     let limits = request.limits.read(genotypes)?;
@@ -176,22 +177,22 @@ pub(crate) fn load(request: &Request, genotypes: &Genotypes) -> Result<Cohort> {
 }
 
 /// The tables of traits and covariates, joined to the samples.
-struct Tables {
+struct CohortTables {
     sheet: Sheet,
     trait_coding: Vec<TraitCoding>,
     /// `None` where the covariates are in `sheet`.
     covariate_sheet: Option<Sheet>,
-    covariate_columns: Vec<(String, Reading)>,
+    covariate_columns: Vec<(String, FieldReading)>,
 }
 
-impl Tables {
+impl CohortTables {
     /// Checks every name and limit against the headers before it reads on. A table that has both
     /// traits and covariates is read once, so it may be a pipe.
     fn read(request: &Request, roster: &Roster) -> Result<Self> {
-        let catalog = Catalog::of_traits(request.pheno.as_ref(), roster)?;
+        let catalog = ColumnCatalog::of_traits(request.pheno.as_ref(), roster)?;
         let is_apart = request.covar != request.pheno || catalog.lacks_header();
         let covar = request.covar.as_ref().filter(|_| is_apart);
-        let covar = covar.map(|path| Catalog::open(path, "COVAR", roster)).transpose()?;
+        let covar = covar.map(|path| ColumnCatalog::open(path, "COVAR", roster)).transpose()?;
         if let Some(name) = roster.unfound_id_name() {
             return Err(Error::Usage(format!(
                 "--id-name is {name}, and no table has that column; correct it or leave it out"
@@ -210,7 +211,7 @@ impl Tables {
         if let Some(name) = &request.by {
             let is_covariate = !catalog.has(name) && covar.as_ref().is_some_and(|c| c.has(name));
             let list = if is_covariate { &mut of_covar } else { &mut wanted };
-            *list = each_once(list.drain(..).chain([(name.clone(), Reading::Labels)]));
+            *list = each_once(list.drain(..).chain([(name.clone(), FieldReading::Labels)]));
         }
         wanted.iter().try_for_each(|(name, _)| catalog.position(name).map(drop))?;
         let codes = &request.missing_codes;
@@ -235,7 +236,7 @@ struct Joined<'a> {
     split: Option<&'a [Role]>,
     /// Whether each sample is trained on, given that it has the trait.
     trains: Vec<bool>,
-    covariates: &'a [&'a Field],
+    covariates: &'a [&'a TableField],
 }
 
 impl<'a> Joined<'a> {

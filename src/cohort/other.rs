@@ -2,11 +2,11 @@
 
 use super::accounting::listed;
 use super::covariates::CovariateCoding;
-use super::field::Reading;
+use super::field::FieldReading;
 use super::holdout;
 use super::names::each_once;
 use super::roster::Roster;
-use super::sheet::{Catalog, Sheet};
+use super::sheet::{ColumnCatalog, Sheet};
 use super::traits::TraitCoding;
 use crate::error::{Error, Result};
 use crate::evaluation::Labels;
@@ -39,23 +39,25 @@ pub(crate) struct OtherCohort {
 impl OtherCohort {
     pub(crate) fn read(request: &OtherRequest, genotypes: &Genotypes) -> Result<Self> {
         let roster = Roster::new(genotypes, request.id_name);
-        let of_traits =
-            |table| Catalog::of_traits((!request.pheno_is_embedded).then_some(table), &roster);
+        let of_traits = |table| {
+            ColumnCatalog::of_traits((!request.pheno_is_embedded).then_some(table), &roster)
+        };
         let pheno = request.pheno.map(of_traits).transpose()?;
-        let covar = request.covar.map(|(table, _)| Catalog::open(table, "COVAR", &roster));
+        let covar = request.covar.map(|(table, _)| ColumnCatalog::open(table, "COVAR", &roster));
         let covar = covar.transpose()?;
 
         let within = |catalog| request.traits.iter().map(move |coding| coding.within(catalog));
         let codings: Vec<_> = pheno.iter().flat_map(within).collect();
         let mut of_pheno: Vec<_> = codings.iter().flatten().flat_map(TraitCoding::wanted).collect();
         let mut of_covar: Vec<_> = request.covar.iter().flat_map(|(_, c)| c.wanted()).collect();
-        let labels = request.labels.iter().map(|column| (column, Reading::Labels));
-        let numbers = request.numbers.iter().map(|column| (column, Reading::Guess));
+        let labels = request.labels.iter().map(|column| (column, FieldReading::Labels));
+        let numbers = request.numbers.iter().map(|column| (column, FieldReading::Guess));
         for (&(name, flag), reading) in labels.chain(numbers) {
-            let has = |catalog: &Option<Catalog>| catalog.as_ref().is_some_and(|c| c.has(name));
+            let has =
+                |catalog: &Option<ColumnCatalog>| catalog.as_ref().is_some_and(|c| c.has(name));
             let wanted = if has(&pheno) { &mut of_pheno } else { &mut of_covar };
             if !has(&pheno) && !has(&covar) {
-                let names = pheno.iter().chain(&covar).flat_map(Catalog::names);
+                let names = pheno.iter().chain(&covar).flat_map(ColumnCatalog::names);
                 let others = Some(listed(names)).filter(|others| !others.is_empty());
                 return Err(Error::Data(format!(
                     "{flag} needs the column {}; give a --pheno or --covar that has it{}",
@@ -66,7 +68,7 @@ impl OtherCohort {
             wanted.push((name.to_owned(), reading));
         }
 
-        let read = |catalog: Option<Catalog>, wanted, codes: Option<&Vec<String>>| {
+        let read = |catalog: Option<ColumnCatalog>, wanted, codes: Option<&Vec<String>>| {
             let codes = codes.map_or(&[][..], Vec::as_slice);
             catalog.map(|catalog| catalog.read(&each_once(wanted), codes, &roster)).transpose()
         };
@@ -94,27 +96,30 @@ impl OtherCohort {
     }
 
     /// The table that has one of the request's further columns.
-    fn sheet_with(&self, name: &str, reading: Reading) -> &Sheet {
+    fn sheet_with(&self, name: &str, reading: FieldReading) -> &Sheet {
         let mut sheets = self.traits.iter().chain(&self.covariates);
         sheets.find(|sheet| sheet.has(name, reading)).expect("the request named the column")
     }
 
     pub(crate) fn numbers(&self, name: &str) -> Result<&[f64]> {
-        Ok(&self.sheet_with(name, Reading::Guess).numbers(name)?.values)
+        Ok(&self.sheet_with(name, FieldReading::Guess).numbers(name)?.values)
     }
 
     /// The labels of the `kept` samples.
     pub(crate) fn labels(&self, name: &str, kept: &[bool]) -> Result<Labels> {
-        Ok(self.sheet_with(name, Reading::Labels).find(name, Reading::Labels)?.labels_of(kept))
+        Ok(self
+            .sheet_with(name, FieldReading::Labels)
+            .find(name, FieldReading::Labels)?
+            .labels_of(kept))
     }
 
     /// The groups of `--by` among the `kept` samples.
     pub(crate) fn groups(&self, name: &str, kept: &[bool]) -> Result<Labels> {
-        holdout::groups(self.sheet_with(name, Reading::Labels), name, kept)
+        holdout::groups(self.sheet_with(name, FieldReading::Labels), name, kept)
     }
 
     /// Which of the `kept` samples the column `name` puts in `part`.
     pub(crate) fn part(&self, name: &str, part: &str, kept: &[bool]) -> Result<Vec<bool>> {
-        holdout::part(self.sheet_with(name, Reading::Labels), name, part, kept)
+        holdout::part(self.sheet_with(name, FieldReading::Labels), name, part, kept)
     }
 }

@@ -12,7 +12,7 @@ use crate::matrix::Matrix;
 use crate::sources::Genotypes;
 
 /// The variants' groups.
-pub(super) struct Groups {
+pub(super) struct GroupLabels {
     /// For each column of the matrix, its group; numbered from 0 by their first columns.
     pub(super) labels: Vec<usize>,
     /// For each group, its name in the file. A variant that stands alone has none.
@@ -20,7 +20,7 @@ pub(super) struct Groups {
     count: usize,
 }
 
-impl Groups {
+impl GroupLabels {
     pub(super) fn read(path: &TableSource, genotypes: &Genotypes) -> Result<Self> {
         let mut group_of: HashMap<String, (String, u64)> = HashMap::new();
         let (table, columns) = open_pairs(path, &["group", "gene", "set"])?;
@@ -69,7 +69,7 @@ impl Groups {
 pub(super) fn read_factors(
     path: &TableSource,
     genotypes: &Genotypes,
-    groups: Option<&Groups>,
+    groups: Option<&GroupLabels>,
 ) -> Result<Vec<f64>> {
     let listed = read_factor_rows(path, genotypes)?;
     let mut factors = vec![None; groups.map_or(genotypes.columns(), |groups| groups.count)];

@@ -4,10 +4,10 @@ use std::collections::HashSet;
 
 use super::accounting::listed;
 use super::case_words::by_meaning;
-use super::field::Reading;
+use super::field::FieldReading;
 use super::names::each_once;
 use super::request::Request;
-use super::sheet::{Catalog, Sheet};
+use super::sheet::{ColumnCatalog, Sheet};
 use super::traits::TraitCoding;
 use crate::error::{Error, Result};
 use crate::family::Family;
@@ -18,7 +18,7 @@ const MAX_TRAITS: usize = 25_000;
 
 /// The traits that the request names. Under `--family auto` the codings say Gaussian until
 /// [`choose_family`] has seen the values.
-pub(super) fn choose(request: &Request, catalog: &Catalog) -> Result<Vec<TraitCoding>> {
+pub(super) fn choose(request: &Request, catalog: &ColumnCatalog) -> Result<Vec<TraitCoding>> {
     let events = catalog.expand(&request.event_names)?;
     let names = match &request.pheno_names[..] {
         [] => vec![default_trait(catalog, request, &events)?],
@@ -36,14 +36,14 @@ pub(super) fn choose(request: &Request, catalog: &Catalog) -> Result<Vec<TraitCo
 }
 
 /// The columns that the traits, the split and the folds are read from.
-pub(super) fn wanted(request: &Request, codings: &[TraitCoding]) -> Vec<(String, Reading)> {
+pub(super) fn wanted(request: &Request, codings: &[TraitCoding]) -> Vec<(String, FieldReading)> {
     let selection = request.split_name.iter().chain(&request.fold_name);
-    let selection = selection.map(|name| (name.clone(), Reading::Labels));
+    let selection = selection.map(|name| (name.clone(), FieldReading::Labels));
     each_once(codings.iter().flat_map(TraitCoding::wanted).chain(selection))
 }
 
 /// The only column that has no other use, or the first trait of a `.fam`.
-fn default_trait(catalog: &Catalog, request: &Request, events: &[String]) -> Result<String> {
+fn default_trait(catalog: &ColumnCatalog, request: &Request, events: &[String]) -> Result<String> {
     let Request {
         entry_name,
         strata_name,

@@ -88,12 +88,12 @@ pub(super) struct Join<'a> {
     roster: &'a Roster<'a>,
     path: &'a Path,
     has_fid: bool,
-    rows: Vec<Candidate>,
+    rows: Vec<JoinCandidate>,
     /// The first few IDs, for messages.
     examples: Vec<String>,
 }
 
-struct Candidate {
+struct JoinCandidate {
     line: u64,
     by_iid: Found,
     by_both: Found,
@@ -111,7 +111,7 @@ impl<'a> Join<'a> {
         let by_iid = self.roster.by_iid.get(iid).copied().unwrap_or(Found::Nobody);
         let by_both =
             if self.has_fid { self.roster.narrow(by_iid, fid, iid) } else { Found::Nobody };
-        self.rows.push(Candidate { line: cells.line(), by_iid, by_both });
+        self.rows.push(JoinCandidate { line: cells.line(), by_iid, by_both });
         if self.examples.len() < EXAMPLES {
             self.examples.push(if self.has_fid { format!("{fid} {iid}") } else { iid.to_owned() });
         }

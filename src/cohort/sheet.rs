@@ -5,7 +5,7 @@ use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
 use super::accounting::listed;
-use super::field::{Field, FieldBuilder, Reading};
+use super::field::{FieldBuilder, FieldReading, TableField};
 use super::id_columns::{self, IdColumns};
 use super::names::{Names, Unmatched};
 use super::roster::{Join, Roster};
@@ -16,7 +16,7 @@ use crate::formats::table::{Numbers, Shown, Table, TableSource};
 const PEDIGREE_NAMES: [&str; 3] = ["PAT", "MAT", "SID"];
 
 /// A table whose columns can be looked up by name, and then read.
-pub(super) struct Catalog<'a> {
+pub(super) struct ColumnCatalog<'a> {
     path: &'a Path,
     /// The names of the columns that hold data, and where each is in the source.
     names: Names,
@@ -30,7 +30,7 @@ enum Source<'a> {
     Embedded(&'a [(String, Vec<String>)]),
 }
 
-impl<'a> Catalog<'a> {
+impl<'a> ColumnCatalog<'a> {
     /// Opens a table. If it has no header, its columns are named `stem` and a number from 1.
     pub(super) fn open(path: &'a TableSource, stem: &str, roster: &Roster) -> Result<Self> {
         let (table, ids) = id_columns::open(path, roster)?;
@@ -144,11 +144,11 @@ impl<'a> Catalog<'a> {
     /// Reads the `wanted` columns, and no others. `codes` are the user's missing codes.
     pub(super) fn read(
         self,
-        wanted: &[(String, Reading)],
+        wanted: &[(String, FieldReading)],
         codes: &[String],
         roster: &Roster,
     ) -> Result<Sheet> {
-        let place = |(name, _): &(String, Reading)| Ok(self.columns[self.position(name)?]);
+        let place = |(name, _): &(String, FieldReading)| Ok(self.columns[self.position(name)?]);
         let columns = wanted.iter().map(place).collect::<Result<Vec<_>>>()?;
         let mut builders: Vec<_> =
             wanted.iter().map(|(name, reading)| FieldBuilder::new(name, *reading, codes)).collect();
@@ -194,7 +194,7 @@ pub(super) struct Sheet {
     /// Whether this is a `.fam` or `.psam`, whose "lines" count samples.
     pub(super) embedded: bool,
     lines: Vec<Option<u64>>,
-    fields: HashMap<(String, Reading), Field>,
+    fields: HashMap<(String, FieldReading), TableField>,
 }
 
 impl Sheet {
@@ -203,17 +203,17 @@ impl Sheet {
     }
 
     /// Whether a column was read in the given way.
-    pub(super) fn has(&self, name: &str, reading: Reading) -> bool {
+    pub(super) fn has(&self, name: &str, reading: FieldReading) -> bool {
         self.fields.contains_key(&(name.to_owned(), reading))
     }
 
-    /// A column that was read with [`Reading::Guess`].
-    pub(super) fn field(&self, name: &str) -> Result<&Field> {
-        self.find(name, Reading::Guess)
+    /// A column that was read with [`FieldReading::Guess`].
+    pub(super) fn field(&self, name: &str) -> Result<&TableField> {
+        self.find(name, FieldReading::Guess)
     }
 
     /// A column that was read in the given way, unless it cannot be trusted.
-    pub(super) fn find(&self, name: &str, reading: Reading) -> Result<&Field> {
+    pub(super) fn find(&self, name: &str, reading: FieldReading) -> Result<&TableField> {
         let field = self.fields.get(&(name.to_owned(), reading));
         let field = field.expect("only columns that were read are asked for");
         match &field.fault {
@@ -223,7 +223,7 @@ impl Sheet {
     }
 
     /// A column that must hold numbers.
-    pub(super) fn numbers(&self, name: &str) -> Result<&Field> {
+    pub(super) fn numbers(&self, name: &str) -> Result<&TableField> {
         let field = self.field(name)?;
         if field.labels.is_some() {
             self.require(field, 0..self.lines.len(), f64::is_nan, "is not a number")?;
@@ -234,7 +234,7 @@ impl Sheet {
     /// Fails, with `complaint`, at the earliest line where one of `samples` has an unfit value.
     pub(super) fn require(
         &self,
-        field: &Field,
+        field: &TableField,
         samples: impl Iterator<Item = usize>,
         fits: impl Fn(f64) -> bool,
         complaint: &str,
@@ -247,16 +247,21 @@ impl Sheet {
     }
 
     /// An error about a whole column.
-    pub(super) fn error(&self, field: &Field, message: impl Display) -> Error {
+    pub(super) fn error(&self, field: &TableField, message: impl Display) -> Error {
         self.error_on(None, field, message)
     }
 
     /// An error about one sample's value.
-    pub(super) fn error_at(&self, sample: usize, field: &Field, message: impl Display) -> Error {
+    pub(super) fn error_at(
+        &self,
+        sample: usize,
+        field: &TableField,
+        message: impl Display,
+    ) -> Error {
         self.error_on(self.lines[sample], field, message)
     }
 
-    fn error_on(&self, line: Option<u64>, field: &Field, message: impl Display) -> Error {
+    fn error_on(&self, line: Option<u64>, field: &TableField, message: impl Display) -> Error {
         let message = format!("column {}: {message}", Shown(&field.name));
         match line {
             Some(row) if self.embedded => {

@@ -5,8 +5,8 @@ use serde::{Deserialize, Serialize};
 use super::accounting::{Sieve, Tally, listed};
 use super::binary::{Binary, Cases, is_same_value};
 use super::codes::warn_of_codes;
-use super::field::{Field, Reading};
-use super::sheet::{Catalog, Sheet};
+use super::field::{FieldReading, TableField};
+use super::sheet::{ColumnCatalog, Sheet};
 use crate::error::{Error, Result};
 use crate::family::{Family, Response, Survival, Ties};
 use crate::formats::table::Shown;
@@ -57,17 +57,20 @@ impl TraitCoding {
     }
 
     /// The columns that the response is built from.
-    pub(super) fn wanted(&self) -> impl Iterator<Item = (String, Reading)> {
-        let reading =
-            if self.family == Family::Multinomial { Reading::Labels } else { Reading::Guess };
+    pub(super) fn wanted(&self) -> impl Iterator<Item = (String, FieldReading)> {
+        let reading = if self.family == Family::Multinomial {
+            FieldReading::Labels
+        } else {
+            FieldReading::Guess
+        };
         let others = [&self.event, &self.entry, &self.weight, &self.offset].into_iter().flatten();
         (self.columns.iter().map(move |name| (name.clone(), reading)))
-            .chain(others.map(|name| (name.clone(), Reading::Guess)))
-            .chain(self.strata.iter().map(|name| (name.clone(), Reading::Labels)))
+            .chain(others.map(|name| (name.clone(), FieldReading::Guess)))
+            .chain(self.strata.iter().map(|name| (name.clone(), FieldReading::Labels)))
     }
 
     /// This coding for another table. Weights and offsets are used where it has their columns.
-    pub(super) fn within(&self, catalog: &Catalog) -> Result<Self> {
+    pub(super) fn within(&self, catalog: &ColumnCatalog) -> Result<Self> {
         let mut coding = self.clone();
         for column in [&mut coding.weight, &mut coding.offset] {
             if let Some(name) = column.take_if(|name| !catalog.has(name)) {
@@ -131,7 +134,7 @@ struct Builder<'a> {
 impl<'a> Builder<'a> {
     fn response(&mut self) -> Result<(Response, Vec<String>)> {
         let name = self.coding.columns.first().ok_or_else(|| incomplete("column"))?;
-        let masked = |field: &Field| self.sieve.mask(&field.values, f64::NAN);
+        let masked = |field: &TableField| self.sieve.mask(&field.values, f64::NAN);
         let response = match self.coding.family {
             Family::Gaussian => Response::gaussian(masked(self.measurements(name)?)),
             Family::Poisson => Response::poisson(masked(self.not_negative(name, "a count")?)),
@@ -149,7 +152,7 @@ impl<'a> Builder<'a> {
         Ok((response, Vec::new()))
     }
 
-    fn measurements(&self, name: &str) -> Result<&'a Field> {
+    fn measurements(&self, name: &str) -> Result<&'a TableField> {
         let field = self.sheet.numbers(name)?;
         warn_of_codes(field, &self.sieve, &self.coding.missing_codes);
         Ok(field)
@@ -159,7 +162,7 @@ impl<'a> Builder<'a> {
         Cases { fitted: &self.coding.classes, named: &self.coding.case_values }
     }
 
-    fn not_negative(&self, name: &str, what: &str) -> Result<&'a Field> {
+    fn not_negative(&self, name: &str, what: &str) -> Result<&'a TableField> {
         let field = self.sheet.numbers(name)?;
         let complaint =
             format!("is negative, which {what} cannot be; correct it or name it in --missing-code");
@@ -199,7 +202,7 @@ impl<'a> Builder<'a> {
             survival = survival.entry(sieve.mask(&entry.values, 0.0));
         }
         if let Some(name) = &coding.strata {
-            let strata = sheet.find(name, Reading::Labels)?;
+            let strata = sheet.find(name, FieldReading::Labels)?;
             // Numbered by label and not by row, so that the order of the rows changes nothing.
             let labels = strata.labels_of(&sieve.kept);
             survival =
@@ -210,7 +213,7 @@ impl<'a> Builder<'a> {
     }
 
     fn multinomial(&mut self, name: &str) -> Result<(Response, Vec<String>)> {
-        let field = self.sheet.find(name, Reading::Labels)?;
+        let field = self.sheet.find(name, FieldReading::Labels)?;
         let labels = match &self.coding.classes[..] {
             [] => field.levels(self.sieve.samples().filter(|&sample| self.trains[sample])),
             known => known.to_vec(),

@@ -19,7 +19,7 @@ pub(super) struct VariantIndex<'a> {
 
 /// A column that has the ID or the position of a row.
 #[derive(Clone, Copy)]
-pub(super) struct Candidate {
+pub(super) struct IndexedVariant {
     pub(super) column: usize,
     pub(super) key: Key,
     /// `None` if the alleles show another variant.
@@ -40,7 +40,7 @@ impl<'a> VariantIndex<'a> {
 
     /// Replaces `found` with the columns that have the position or the ID of `row`, or `alias` for
     /// their ID.
-    pub(super) fn find(&self, row: &Variant, alias: &str, found: &mut Vec<Candidate>) {
+    pub(super) fn find(&self, row: &Variant, alias: &str, found: &mut Vec<IndexedVariant>) {
         found.clear();
         let is_named =
             |variant: &Variant| is_id(variant.id) && [row.id, alias].contains(&variant.id);
@@ -48,14 +48,14 @@ impl<'a> VariantIndex<'a> {
             let variant = self.genotypes.variant(column);
             if is_same_sequence(variant.chrom, row.chrom) {
                 let key = if is_named(&variant) { Key::IdAndPosition } else { Key::Position };
-                found.push(Candidate { column, key, orientation: check(row, &variant, key) });
+                found.push(IndexedVariant { column, key, orientation: check(row, &variant, key) });
             }
         }
         for id in [row.id, alias].into_iter().filter(|id| is_id(id)) {
             for column in self.by_id.get(&id) {
                 if found.iter().all(|candidate| candidate.column != column) {
                     let orientation = check(row, &self.genotypes.variant(column), Key::Id);
-                    found.push(Candidate { column, key: Key::Id, orientation });
+                    found.push(IndexedVariant { column, key: Key::Id, orientation });
                 }
             }
         }

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::cox::Cox;
+use super::cox::CoxRegression;
 use super::samples::Samples;
 use crate::family::Response;
 
@@ -43,7 +43,7 @@ impl BaselineHazard {
         labels: &[String],
     ) -> Option<Self> {
         let samples = Samples::new(response, rows);
-        let cox = Cox::new(&samples);
+        let cox = CoxRegression::new(&samples);
         let hazards = cox.at(&samples.pick_with_offset(eta));
         let codes = samples.response.survival.as_ref()?.strata.as_ref();
         let code = |i: usize| codes.map_or(0, |codes| codes[i] as usize);

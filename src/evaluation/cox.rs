@@ -7,7 +7,7 @@ use super::samples::Samples;
 use crate::family::Ties;
 use crate::family::risk_sets::{Change, RiskSets};
 
-pub(super) struct Cox<'a> {
+pub(super) struct CoxRegression<'a> {
     samples: &'a Samples<'a>,
     pub(super) sets: RiskSets,
     /// The weight of each slot's events, and the steps in which they leave.
@@ -31,8 +31,8 @@ struct Slot {
 }
 
 /// A Cox model at one linear predictor.
-pub(super) struct Hazards<'a> {
-    cox: &'a Cox<'a>,
+pub(super) struct BaselineHazards<'a> {
+    cox: &'a CoxRegression<'a>,
     /// The mean linear predictor, at which `exp(eta)` is taken to be one.
     pub(super) centre: f64,
     risks: Vec<f64>,
@@ -41,7 +41,7 @@ pub(super) struct Hazards<'a> {
     pub(super) loss: f64,
 }
 
-impl<'a> Cox<'a> {
+impl<'a> CoxRegression<'a> {
     pub(super) fn new(samples: &'a Samples<'a>) -> Self {
         let sets = RiskSets::new(&samples.response, &samples.weights);
         let survival = samples.response.survival.as_ref();
@@ -55,7 +55,7 @@ impl<'a> Cox<'a> {
         Self { samples, sets, events }
     }
 
-    pub(super) fn at(&self, eta: &[f64]) -> Hazards<'_> {
+    pub(super) fn at(&self, eta: &[f64]) -> BaselineHazards<'_> {
         let (weights, centre) = (&self.samples.weights, self.samples.mean(|i| eta[i]));
         let risks: Vec<_> = eta.iter().zip(weights).map(|(e, w)| w * (e - centre).exp()).collect();
         let mut loss: f64 = (0..eta.len()).map(|i| self.event(i) * (centre - eta[i])).sum();
@@ -74,7 +74,7 @@ impl<'a> Cox<'a> {
             }
             slots.push(slot);
         }
-        Hazards { cox: self, centre, risks, slots, loss }
+        BaselineHazards { cox: self, centre, risks, slots, loss }
     }
 
     /// The sample's weight if it has an event, and otherwise zero.
@@ -116,7 +116,7 @@ impl<'a> Cox<'a> {
     }
 }
 
-impl Hazards<'_> {
+impl BaselineHazards<'_> {
     /// The step that the cumulative baseline hazard takes at `slot`.
     pub(super) fn baseline(&self, slot: usize) -> f64 {
         self.slots[slot].hazard.living

@@ -3,7 +3,7 @@
 //! The sum of their squares is the metric's variance (the infinitesimal jackknife). The influences
 //! on a difference of two metrics are the differences of theirs, which gives paired intervals.
 
-use super::cox::Cox;
+use super::cox::CoxRegression;
 use super::estimate::Estimate;
 use super::figures::Metric;
 use super::samples::Samples;
@@ -116,7 +116,7 @@ fn on_deviance(samples: &Samples, eta: &[f64]) -> Vec<f64> {
             2.0 * (eta[i].exp() - y + if y > 0.0 { y * (y.ln() - eta[i]) } else { 0.0 })
         }),
         Family::Cox => {
-            let losses = Cox::new(samples).at(eta).losses();
+            let losses = CoxRegression::new(samples).at(eta).losses();
             on_mean(samples, |i| 2.0 * losses[i])
         }
     }

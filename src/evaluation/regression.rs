@@ -3,7 +3,7 @@
 
 use rayon::prelude::*;
 
-use super::cox::{Cox, Hazards};
+use super::cox::{BaselineHazards, CoxRegression};
 use super::estimate::Estimate;
 use super::samples::Samples;
 use crate::family::Family;
@@ -41,8 +41,8 @@ pub(super) fn coefficient(
     let mut columns: Vec<_> =
         [&term].into_iter().chain(covariates).map(|&x| (x, x[samples.rows[0]])).collect();
     columns.extend(samples.family().has_intercept().then_some((&ones[..], 0.0)));
-    let cox = (samples.family() == Family::Cox).then(|| Cox::new(samples));
-    let problem = Problem { samples, columns, cox };
+    let cox = (samples.family() == Family::Cox).then(|| CoxRegression::new(samples));
+    let problem = Regression { samples, columns, cox };
 
     let start = offset.map_or_else(|| vec![0.0; samples.len()], |offset| samples.pick(offset));
     let (mut point, mut value) = (problem.at(start), 0.0);
@@ -68,20 +68,20 @@ fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
-struct Problem<'a> {
+struct Regression<'a> {
     samples: &'a Samples<'a>,
     /// The term comes first. Each is measured from a value of its own, so that a constant is zero.
     columns: Vec<(&'a [f64], f64)>,
-    cox: Option<Cox<'a>>,
+    cox: Option<CoxRegression<'a>>,
 }
 
 /// The negative log-likelihood at a linear predictor, and its derivatives by each sample's entry.
-struct Point<'a> {
+struct RegressionPoint<'a> {
     eta: Vec<f64>,
     loss: f64,
     residuals: Vec<f64>,
     curvatures: Vec<f64>,
-    hazards: Option<Hazards<'a>>,
+    hazards: Option<BaselineHazards<'a>>,
 }
 
 /// The inverse of the information.
@@ -99,7 +99,7 @@ impl Inverse {
     }
 }
 
-impl Problem<'_> {
+impl Regression<'_> {
     fn entry(&self, column: usize, i: usize) -> f64 {
         let (values, origin) = self.columns[column];
         values[self.samples.rows[i]] - origin
@@ -119,18 +119,18 @@ impl Problem<'_> {
     }
 
     /// That of the log-likelihood.
-    fn gradient(&self, point: &Point) -> Vec<f64> {
+    fn gradient(&self, point: &RegressionPoint) -> Vec<f64> {
         let residuals = &point.residuals;
         let of_column = |j| residuals.iter().enumerate().map(|(i, r)| r * self.entry(j, i)).sum();
         (0..self.columns.len()).into_par_iter().map(of_column).collect()
     }
 
-    fn at(&self, eta: Vec<f64>) -> Point<'_> {
+    fn at(&self, eta: Vec<f64>) -> RegressionPoint<'_> {
         if let Some(cox) = &self.cox {
             let hazards = cox.at(&eta);
             let (loss, residuals, curvatures) =
                 (hazards.loss, hazards.residuals(), hazards.expected());
-            return Point { eta, loss, residuals, curvatures, hazards: Some(hazards) };
+            return RegressionPoint { eta, loss, residuals, curvatures, hazards: Some(hazards) };
         }
         let (mut loss, mut residuals, mut curvatures) = (0.0, eta.clone(), eta.clone());
         for (i, &eta) in eta.iter().enumerate() {
@@ -147,11 +147,15 @@ impl Problem<'_> {
             loss += weight * own;
             (residuals[i], curvatures[i]) = (weight * (y - mean), weight * variance);
         }
-        Point { eta, loss, residuals, curvatures, hazards: None }
+        RegressionPoint { eta, loss, residuals, curvatures, hazards: None }
     }
 
     /// The first point along `direction` that is no worse, and how far along it lies.
-    fn descend(&self, from: Point, direction: &[f64]) -> Option<(Point<'_>, f64)> {
+    fn descend(
+        &self,
+        from: RegressionPoint,
+        direction: &[f64],
+    ) -> Option<(RegressionPoint<'_>, f64)> {
         // Close to the optimum, the fall in the loss is smaller than its rounding.
         let (start, ceiling) = (from.eta, from.loss + 1e-11 * from.loss.abs());
         drop((from.residuals, from.curvatures, from.hazards));
@@ -161,7 +165,7 @@ impl Problem<'_> {
         })
     }
 
-    fn inverse_information(&self, point: &Point) -> Option<Inverse> {
+    fn inverse_information(&self, point: &RegressionPoint) -> Option<Inverse> {
         let size = self.columns.len();
         let mut matrix = vec![0.0; size * size];
         for (tile, curvatures) in point.curvatures.chunks(TILE).enumerate() {
@@ -188,7 +192,7 @@ impl Problem<'_> {
         Some(Inverse { entries, rank: rank.round(), inflation })
     }
 
-    fn subtract_means(&self, hazards: &Hazards, matrix: &mut [f64]) {
+    fn subtract_means(&self, hazards: &BaselineHazards, matrix: &mut [f64]) {
         let (size, mut means) = (self.columns.len(), Vec::new());
         let mut subtract = |means: &mut Vec<f64>| {
             add_gram(matrix, size, -1.0, means.len() / size, |j, k| means[k * size + j]);
@@ -205,7 +209,7 @@ impl Problem<'_> {
     }
 
     /// That of the term's coefficient, at the optimum.
-    fn variance(&self, point: &Point, inverse: &Inverse, dispersion: f64) -> Option<f64> {
+    fn variance(&self, point: &RegressionPoint, inverse: &Inverse, dispersion: f64) -> Option<f64> {
         let (samples, own) = (self.samples, dispersion * inverse.entries[0]);
         let spread = samples.standard_deviation(&samples.pick(self.columns[0].0));
         let separates =

@@ -3,7 +3,7 @@
 //! A sample's risk is `weight × exp(eta)`. One backward sweep over the event times sums the risk
 //! sets, and one forward sweep sums the hazard that each sample was exposed to.
 
-use super::risk_sets::{Change, RiskSets, Span};
+use super::risk_sets::{Change, RiskSets, RiskSpan};
 use super::running_sums::{Sum, running_sums};
 use super::{Loss, Response, Ties};
 use crate::engine::tiles;
@@ -81,7 +81,7 @@ struct Hazards {
 }
 
 impl Hazards {
-    fn over(&self, span: Span) -> f64 {
+    fn over(&self, span: RiskSpan) -> f64 {
         // The slot that opens a stratum has no hazard. Reading it spares a branch that no processor could predict.
         let failed = self.failed[span.event().unwrap_or(0)];
         self.survived[span.last()].since(self.survived[span.entry()]) + failed
@@ -184,7 +184,7 @@ impl Cox {
     }
 
     /// Replaces the value of each sample at risk by `new(sample, span, value)`, and zeroes the rest.
-    fn update(&self, values: &mut [f64], new: impl Fn(usize, Span, f64) -> f64 + Sync) {
+    fn update(&self, values: &mut [f64], new: impl Fn(usize, RiskSpan, f64) -> f64 + Sync) {
         tiles::map_mut(values, |rows, values| {
             for (i, value) in rows.zip(values) {
                 let span = self.sets.spans[i];

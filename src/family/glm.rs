@@ -36,14 +36,14 @@ impl<'a, T: Term> Glm<'a, T> {
     }
 
     /// The values and the linear predictor of each response.
-    fn runs<'s>(&'s self, eta: &'s [f64]) -> impl Iterator<Item = Run<'s>> {
+    fn runs<'s>(&'s self, eta: &'s [f64]) -> impl Iterator<Item = ResponseRun<'s>> {
         let weights = &self.weights[..];
         let runs = self.values.chunks(weights.len()).zip(eta.chunks(weights.len()));
-        runs.map(move |(y, eta)| Run { y, eta, weights })
+        runs.map(move |(y, eta)| ResponseRun { y, eta, weights })
     }
 
     fn sum(&self, eta: &[f64], term: impl Fn(f64, f64) -> f64 + Sync) -> f64 {
-        let sum = |run: Run| tiles::sum(run.y.len(), |rows| run.terms(rows, &term).sum());
+        let sum = |run: ResponseRun| tiles::sum(run.y.len(), |rows| run.terms(rows, &term).sum());
         self.runs(eta).map(sum).sum()
     }
 
@@ -58,13 +58,13 @@ impl<'a, T: Term> Glm<'a, T> {
 }
 
 /// What the terms of one response are made from.
-struct Run<'a> {
+struct ResponseRun<'a> {
     y: &'a [f64],
     eta: &'a [f64],
     weights: &'a [f64],
 }
 
-impl Run<'_> {
+impl ResponseRun<'_> {
     fn terms(
         &self,
         rows: Range<usize>,

@@ -10,19 +10,19 @@ pub(crate) struct RiskSets {
     /// The slot that opens each stratum, and then the number of slots.
     pub(crate) bounds: Vec<usize>,
     /// A span for each sample. That of a sample without weight is empty.
-    pub(crate) spans: Vec<Span>,
+    pub(crate) spans: Vec<RiskSpan>,
 }
 
 /// A sample lives through the slots `entry + 1 ..= last`. If it has an event, that is in the next.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Span {
+pub(crate) struct RiskSpan {
     entry: u32,
     last: u32,
     stratum: u32,
     event: bool,
 }
 
-impl Span {
+impl RiskSpan {
     pub(crate) fn entry(self) -> usize {
         self.entry as usize
     }
@@ -81,14 +81,14 @@ impl RiskSets {
             bounds.push(slots.len());
         }
 
-        let mut spans = vec![Span::default(); weights.len()];
+        let mut spans = vec![RiskSpan::default(); weights.len()];
         for i in used() {
             let Ok(stratum) = codes.binary_search(&code(i)) else { continue };
             let (opening, end) = (bounds[stratum], bounds[stratum + 1]);
             let slot_at = |time: f64| {
                 (opening + slots[opening + 1..end].partition_point(|&slot| slot <= time)) as u32
             };
-            spans[i] = Span {
+            spans[i] = RiskSpan {
                 entry: response.entry().map_or(opening as u32, |entry| slot_at(entry[i])),
                 last: slot_at(times[i]) - u32::from(has_event(i)),
                 stratum: stratum as u32,

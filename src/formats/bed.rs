@@ -48,12 +48,12 @@ pub(crate) fn copy_codes(calls: &[u8], mut samples: Range<usize>, target: &mut [
 
 /// What the companion files say of a `.bed`.
 #[derive(Clone, Copy)]
-pub(crate) struct Shape {
+pub(crate) struct BedShape {
     pub(crate) samples: usize,
     pub(crate) variants: usize,
 }
 
-impl Shape {
+impl BedShape {
     /// Says why a file of `size` bytes that begins with `start` is not a `.bed` of this shape.
     /// `prefix` is the fileset's name, for the command that converts it.
     pub(crate) fn check(self, start: &[u8], size: usize, prefix: &str) -> Result<(), String> {

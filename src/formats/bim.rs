@@ -5,7 +5,7 @@ use std::path::Path;
 use rayon::prelude::*;
 
 use super::ids::Variant;
-use super::lines::{self, Block, excerpt};
+use super::lines::{self, LineBlock, excerpt};
 use super::variants::VariantTable;
 use crate::error::{Error, Result};
 
@@ -18,7 +18,8 @@ pub(crate) fn read(path: &Path) -> Result<VariantTable> {
         let block = blocks.next().ok_or_else(|| Error::file(path, "it lists no variants"))??;
         let first = block.lines().find(|(_, line)| !is_comment(line));
         if let Some((number, line)) = first {
-            let layout = Layout::of(number, line).map_err(|why| Error::line(path, number, why))?;
+            let layout =
+                BimLayout::of(number, line).map_err(|why| Error::line(path, number, why))?;
             break (layout, vec![block]);
         }
     };
@@ -43,7 +44,7 @@ fn is_comment(line: &str) -> bool {
 }
 
 /// Which field of a line holds what. The chromosome is always the first.
-struct Layout {
+struct BimLayout {
     first_line: u64,
     id: usize,
     pos: usize,
@@ -53,7 +54,7 @@ struct Layout {
     width: Option<usize>,
 }
 
-impl Layout {
+impl BimLayout {
     /// The layout that the header, or else the first variant, implies.
     fn of(number: u64, line: &str) -> Result<Self, String> {
         let fields: Vec<_> = line.split_ascii_whitespace().collect();
@@ -83,7 +84,7 @@ impl Layout {
         })
     }
 
-    fn parse(&self, block: &Block, path: &Path) -> Result<VariantTable> {
+    fn parse(&self, block: &LineBlock, path: &Path) -> Result<VariantTable> {
         let mut table = VariantTable::default();
         let mut fields = Vec::new();
         let needed = 1 + self.id.max(self.pos).max(self.effect_allele).max(self.other_allele);

@@ -25,13 +25,15 @@ pub(crate) fn read(path: &Path) -> Result<SampleTable> {
                 Some(layout) => layout,
                 None if matches!(fields[0], "#FID" | "#IID") => {
                     fields[0] = &fields[0][1..];
-                    let named = Layout::named(&fields, &mut table).map_err(refuse)?;
+                    let named = FamLayout::named(&fields, &mut table).map_err(refuse)?;
                     let has_tabs = line.split('\t').count() == fields.len();
-                    layout = Some(Layout { has_header: true, has_tabs, ..named });
+                    layout = Some(FamLayout { has_header: true, has_tabs, ..named });
                     continue;
                 }
                 None if line.starts_with('#') => continue,
-                None => layout.insert(Layout::unnamed(fields.len(), &mut table).map_err(refuse)?),
+                None => {
+                    layout.insert(FamLayout::unnamed(fields.len(), &mut table).map_err(refuse)?)
+                }
             };
             layout.add(line, &fields, &mut table).map_err(refuse)?;
             line_numbers.push(number);
@@ -51,7 +53,7 @@ pub(crate) fn read(path: &Path) -> Result<SampleTable> {
 }
 
 /// Which field of a line holds what.
-struct Layout {
+struct FamLayout {
     width: usize,
     iid: usize,
     traits: Vec<usize>,
@@ -61,7 +63,7 @@ struct Layout {
     has_tabs: bool,
 }
 
-impl Layout {
+impl FamLayout {
     /// The layout of a header, whose phenotype columns it adds to `table`.
     fn named(names: &[&str], table: &mut SampleTable) -> Result<Self, String> {
         let iid = names.iter().take(2).position(|&name| name == "IID");

@@ -6,12 +6,12 @@ use super::text;
 use crate::error::{Error, Result};
 
 /// A run of whole lines.
-pub(crate) struct Block {
+pub(crate) struct LineBlock {
     text: String,
     first_line: u64,
 }
 
-impl Block {
+impl LineBlock {
     /// The lines that are not blank, with their numbers.
     pub(crate) fn lines(&self) -> impl Iterator<Item = (u64, &str)> {
         let trimmed = self.text.split('\n').map(str::trim_ascii);
@@ -20,14 +20,14 @@ impl Block {
 }
 
 /// The blocks of the text file at `path`.
-pub(crate) fn blocks(path: &Path) -> Result<impl Iterator<Item = Result<Block>> + Send> {
+pub(crate) fn blocks(path: &Path) -> Result<impl Iterator<Item = Result<LineBlock>> + Send> {
     let mut file = text::open(path)?;
     let mut next_line = 1;
     let mut next_block = move || {
         let text = file.take_lines().map_err(Error::io(path))?;
         let first_line = next_line;
         next_line += memchr::memchr_iter(b'\n', text.as_bytes()).count() as u64;
-        Ok((!text.is_empty()).then_some(Block { text, first_line }))
+        Ok((!text.is_empty()).then_some(LineBlock { text, first_line }))
     };
     Ok(std::iter::from_fn(move || next_block().transpose()))
 }

@@ -29,9 +29,9 @@ pub(crate) fn read(path: &Path) -> Result<SampleTable> {
                     fields.len()
                 )));
             } else if let Some(layout) = &layout {
-                Layout::add(layout, &fields, &mut table);
+                OxfordLayout::add(layout, &fields, &mut table);
             } else {
-                layout = Some(Layout::new(&names, &fields, &mut table).map_err(refuse)?);
+                layout = Some(OxfordLayout::new(&names, &fields, &mut table).map_err(refuse)?);
             }
         }
     }
@@ -39,12 +39,12 @@ pub(crate) fn read(path: &Path) -> Result<SampleTable> {
 }
 
 /// Which field of a line holds what. The first is an ID.
-struct Layout {
+struct OxfordLayout {
     has_family: bool,
     traits: Vec<usize>,
 }
 
-impl Layout {
+impl OxfordLayout {
     /// Adds the phenotype columns to `table`.
     fn new(
         names: &[String],

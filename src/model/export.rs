@@ -102,7 +102,7 @@ impl Model {
         let build = options.genome_build.as_deref().map(catalog_build).transpose()?;
         let rows = by_variant(step).flat_map(|effects| self.rows(effects, &responses));
         let rows: Vec<_> = rows.filter(|row| row.betas.iter().any(|&beta| beta != 0.0)).collect();
-        let table = Table { path, step: number, responses, rows };
+        let table = ExportTable { path, step: number, responses, rows };
         table.check(options.format)?;
         if options.format == ExportFormat::PgsCatalog && build.is_none() {
             tracing::warn!(
@@ -112,7 +112,7 @@ impl Model {
         }
 
         let file = file.as_ref();
-        let texts = table.rows.iter().flat_map(|Row { variant, .. }| {
+        let texts = table.rows.iter().flat_map(|ExportRow { variant, .. }| {
             [variant.id, variant.chrom, variant.effect_allele, variant.other_allele]
         });
         tsv::warn_of_formulas(file, texts);
@@ -126,7 +126,7 @@ impl Model {
     }
 
     /// A row for each ALT allele of the variant that has these `effects`.
-    fn rows(&self, effects: &[Effect], responses: &[usize]) -> Vec<Row<'_>> {
+    fn rows(&self, effects: &[Effect], responses: &[usize]) -> Vec<ExportRow<'_>> {
         let Effect { column, mean, .. } = effects[0];
         let variant = self.variants.get(column);
         let chrom = self.chromosome(variant.chrom);
@@ -136,7 +136,7 @@ impl Model {
             let beta = effects.iter().find(|e| e.response as usize == k).map_or(0.0, |e| e.beta);
             if is_haploid { 2.0 * beta } else { beta }
         };
-        let row = |effect_allele| Row {
+        let row = |effect_allele| ExportRow {
             variant: Variant { chrom, effect_allele, ..variant },
             unique_id: self.variants.has_unique_id(column),
             is_haploid,
@@ -171,7 +171,7 @@ fn catalog_build(given: &str) -> Result<&'static str> {
     })
 }
 
-struct Row<'a> {
+struct ExportRow<'a> {
     variant: Variant<'a>,
     unique_id: bool,
     is_haploid: bool,
@@ -180,14 +180,14 @@ struct Row<'a> {
     betas: Vec<f64>,
 }
 
-struct Table<'a> {
+struct ExportTable<'a> {
     path: &'a Path,
     step: usize,
     responses: Vec<usize>,
-    rows: Vec<Row<'a>>,
+    rows: Vec<ExportRow<'a>>,
 }
 
-impl Table<'_> {
+impl ExportTable<'_> {
     /// Refuses what the format cannot say, and warns of what its readers will get wrong.
     fn check(&self, format: ExportFormat) -> Result<()> {
         let name = &self.path.name;
@@ -215,7 +215,8 @@ impl Table<'_> {
                  where riata counts two."
             );
         }
-        let is_nameless = |row: &&Row| !is_id(row.variant.id) && position(&row.variant).is_none();
+        let is_nameless =
+            |row: &&ExportRow| !is_id(row.variant.id) && position(&row.variant).is_none();
         let nameless = self.rows.iter().filter(is_nameless).count();
         if format == ExportFormat::PgsCatalog && nameless > 0 {
             return Err(Error::Data(format!(
@@ -224,7 +225,7 @@ impl Table<'_> {
             )));
         }
         let unclear: Vec<_> = self.rows.iter().filter(|row| !row.unique_id).collect();
-        if let (ExportFormat::Plink, Some(Row { variant, .. })) = (format, unclear.first()) {
+        if let (ExportFormat::Plink, Some(ExportRow { variant, .. })) = (format, unclear.first()) {
             tracing::warn!(
                 "{} variants have a missing or duplicate ID, the first being {:?} at {}:{}. \
                  PLINK cannot tell them apart; `riata predict` can.",
@@ -247,7 +248,7 @@ impl Table<'_> {
             "ID\tA1\t{}",
             self.responses.iter().map(heading).collect::<Vec<_>>().join("\t")
         )?;
-        for Row { variant, betas, .. } in &self.rows {
+        for ExportRow { variant, betas, .. } in &self.rows {
             let betas: Vec<_> = betas.iter().copied().map(tsv::number).collect();
             let id = if variant.id.is_empty() { "." } else { variant.id };
             writeln!(out, "{id}\t{}\t{}", variant.effect_allele, betas.join("\t"))?;
@@ -282,7 +283,7 @@ impl Table<'_> {
             "rsID\tchr_name\tchr_position\teffect_allele\tother_allele\teffect_weight\t\
              allelefrequency_effect"
         )?;
-        for Row { variant, frequency, betas, .. } in &self.rows {
+        for ExportRow { variant, frequency, betas, .. } in &self.rows {
             let Variant { id, effect_allele, other_allele, .. } = *variant;
             let id = if is_id(id) { id } else { "" };
             let place = match position(variant) {

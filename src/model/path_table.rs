@@ -18,7 +18,7 @@ const VALIDATION: [(&str, Cell); 6] = [
 ];
 
 /// One column of the table.
-pub(crate) enum Cells<'a> {
+pub(crate) enum PathCells<'a> {
     Names(Vec<&'a str>),
     Counts(Vec<Option<usize>>),
     /// NaN is missing.
@@ -26,16 +26,17 @@ pub(crate) enum Cells<'a> {
 }
 
 /// The table's headings and columns.
-pub(crate) fn columns(paths: &[Path]) -> Vec<(&'static str, Cells<'_>)> {
+pub(crate) fn columns(paths: &[Path]) -> Vec<(&'static str, PathCells<'_>)> {
     let steps = || paths.iter().flat_map(|path| &path.steps);
-    let counts = |cell: fn(&Step) -> Option<usize>| Cells::Counts(steps().map(cell).collect());
-    let numbers =
-        |cell: Cell| Cells::Numbers(steps().map(|step| cell(step).unwrap_or(f64::NAN)).collect());
+    let counts = |cell: fn(&Step) -> Option<usize>| PathCells::Counts(steps().map(cell).collect());
+    let numbers = |cell: Cell| {
+        PathCells::Numbers(steps().map(|step| cell(step).unwrap_or(f64::NAN)).collect())
+    };
     let names = paths.iter().flat_map(|path| path.steps.iter().map(|_| path.name.as_str()));
     let numbering = paths.iter().flat_map(|path| (1..=path.steps.len()).map(Some));
     let mut columns = vec![
-        ("trait", Cells::Names(names.collect())),
-        ("step", Cells::Counts(numbering.collect())),
+        ("trait", PathCells::Names(names.collect())),
+        ("step", PathCells::Counts(numbering.collect())),
         ("lambda", numbers(|step| Some(step.lambda))),
         ("nonzero", counts(|step| Some(step.nonzero()))),
         ("deviance_ratio", numbers(|step| Some(step.deviance_ratio))),
@@ -60,9 +61,9 @@ pub(super) fn write(paths: &[Path], out: impl Write) -> io::Result<()> {
     table.write_record(columns.iter().map(|(name, _)| name))?;
     for row in 0..paths.iter().map(|path| path.steps.len()).sum() {
         table.write_record(columns.iter().map(|(_, cells)| match cells {
-            Cells::Names(names) => tsv::name(names[row]),
-            Cells::Counts(counts) => counts[row].map_or(tsv::MISSING.into(), |n| n.to_string()),
-            Cells::Numbers(numbers) => tsv::number(numbers[row]),
+            PathCells::Names(names) => tsv::name(names[row]),
+            PathCells::Counts(counts) => counts[row].map_or(tsv::MISSING.into(), |n| n.to_string()),
+            PathCells::Numbers(numbers) => tsv::number(numbers[row]),
         }))?;
     }
     table.flush()

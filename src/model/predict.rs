@@ -84,7 +84,7 @@ impl Model {
         let effects = steps.iter().flat_map(|(_, step)| &step.effects);
         let matches = matching::find(&self.variants, effects, cohort);
 
-        let mut plan = Plan::default();
+        let mut plan = ScoringPlan::default();
         let mut all_scores = Vec::new();
         for (path, &(number, step)) in paths.iter().zip(&steps) {
             let coverage = matches.coverage(step);
@@ -145,14 +145,14 @@ impl Path {
         matrix: &dyn Matrix,
         may_go_on: &dyn Fn() -> Result<()>,
     ) -> Result<Scores> {
-        let term = |&Effect { column, response, beta, mean, .. }: &Effect| Term {
+        let term = |&Effect { column, response, beta, mean, .. }: &Effect| ScoredTerm {
             column: column as usize,
             output: response as usize,
             beta,
             mean,
         };
         let terms = step.effects.iter().map(term).collect();
-        let plan = Plan { terms, constants: vec![0.0; self.responses.len().max(1)] };
+        let plan = ScoringPlan { terms, constants: vec![0.0; self.responses.len().max(1)] };
         let variants = step.nonzero();
         let whole =
             Coverage { variants, found: variants, weight_found: 1.0, ..Coverage::default() };
@@ -164,7 +164,7 @@ impl Path {
 }
 
 /// One effect, in terms of the allele that the cohort counts.
-struct Term {
+struct ScoredTerm {
     column: usize,
     /// Which sum it belongs to: there is one for each trait and response.
     output: usize,
@@ -174,13 +174,13 @@ struct Term {
 
 /// The sums to compute.
 #[derive(Default)]
-struct Plan {
-    terms: Vec<Term>,
+struct ScoringPlan {
+    terms: Vec<ScoredTerm>,
     /// What every sample gets in each sum.
     constants: Vec<f64>,
 }
 
-impl Plan {
+impl ScoringPlan {
     fn add(&mut self, path: &Path, step: &Step, matches: &Matches) {
         let first = self.constants.len();
         self.constants.resize(first + path.responses.len().max(1), 0.0);
@@ -196,9 +196,9 @@ impl Plan {
                 if part.orientation.swapped {
                     // The effect allele has 2 - x copies.
                     self.constants[output] += 2.0 * beta;
-                    self.terms.push(Term { column, output, beta: -beta, mean: 2.0 - mean });
+                    self.terms.push(ScoredTerm { column, output, beta: -beta, mean: 2.0 - mean });
                 } else {
-                    self.terms.push(Term { column, output, beta, mean });
+                    self.terms.push(ScoredTerm { column, output, beta, mean });
                 }
             }
         }
@@ -228,7 +228,7 @@ impl Plan {
 }
 
 fn partial_sums(
-    variants: &[&[Term]],
+    variants: &[&[ScoredTerm]],
     outputs: usize,
     cohort: &dyn Matrix,
 ) -> Result<Vec<Vec<f64>>> {

@@ -10,7 +10,7 @@ use super::context::Context;
 use super::record::{End, PathTask, Record};
 use super::result::Step;
 use super::sampling::Sampling;
-use super::stored::{self, Header};
+use super::stored::{self, CheckpointHeader};
 use super::tasks;
 use crate::error::{Error, Result};
 use crate::formats::atomic;
@@ -37,7 +37,7 @@ pub(super) struct Saved {
 
 impl Checkpoint {
     pub(super) fn save(&self, records: &[Record], passes: usize, budget: usize) -> Result<()> {
-        let header = Header {
+        let header = CheckpointHeader {
             identity: self.identity.clone(),
             budget: budget as u64,
             passes: passes as u64,
@@ -58,7 +58,7 @@ impl Checkpoint {
             Err(error) if error.kind() == std::io::ErrorKind::NotFound => return Ok(None),
             bytes => bytes.map_err(Error::io(&self.path))?,
         };
-        let (Header { identity, budget: before, passes }, mut records) =
+        let (CheckpointHeader { identity, budget: before, passes }, mut records) =
             decode(&bytes).map_err(|cause| Error::file(&self.path, cause))?;
         if let Some(changes) = self.changes_since(&identity) {
             return Err(Error::file(
@@ -112,7 +112,7 @@ impl Checkpoint {
     }
 }
 
-fn decode(bytes: &[u8]) -> Result<(Header, Vec<Record>), String> {
+fn decode(bytes: &[u8]) -> Result<(CheckpointHeader, Vec<Record>), String> {
     let damaged = || format!("the checkpoint is damaged; {AFRESH}");
     let (body, sum) = bytes.split_last_chunk().ok_or_else(damaged)?;
     let (version, contents) =

@@ -17,7 +17,7 @@ use crate::solver::Solution;
 
 /// What a checkpoint is of, and how far its run has got.
 #[derive(Serialize, Deserialize)]
-pub(super) struct Header {
+pub(super) struct CheckpointHeader {
     /// Named descriptions of all that the result depends on.
     pub(super) identity: Vec<(String, String)>,
     pub(super) budget: u64,
@@ -300,7 +300,7 @@ fn take_record(bytes: &mut &[u8], version: u32) -> Option<Record> {
 /// Writes the present version.
 pub(super) fn write(
     out: &mut dyn Write,
-    header: &Header,
+    header: &CheckpointHeader,
     records: &[Record],
 ) -> std::io::Result<()> {
     put(out, &(header, records.len()))?;
@@ -308,7 +308,7 @@ pub(super) fn write(
 }
 
 /// `None` if the bytes are not of that version.
-pub(super) fn read(mut bytes: &[u8], version: u32) -> Option<(Header, Vec<Record>)> {
-    let (header, count): (Header, usize) = take(&mut bytes)?;
+pub(super) fn read(mut bytes: &[u8], version: u32) -> Option<(CheckpointHeader, Vec<Record>)> {
+    let (header, count): (CheckpointHeader, usize) = take(&mut bytes)?;
     Some((header, (0..count).map(|_| take_record(&mut bytes, version)).collect::<Option<_>>()?))
 }

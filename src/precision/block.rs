@@ -16,7 +16,7 @@ const MOST_ROW_SWEEPS: usize = 10_000;
 pub(super) type Coefficients = Vec<(usize, f64)>;
 
 /// One block's problem, and where its solver stands. Indices count within the block.
-pub(super) struct Block<'a> {
+pub(super) struct Component<'a> {
     /// The correlations of all nodes, of which the block has the `members`.
     pub(super) correlation: &'a Symmetric,
     pub(super) members: Vec<usize>,
@@ -27,16 +27,16 @@ pub(super) struct Block<'a> {
 }
 
 /// A block's certified precision matrix.
-pub(super) struct Solution {
+pub(super) struct ComponentSolution {
     /// The upper triangle, with indices among all nodes.
     pub(super) entries: Vec<Entry>,
     pub(super) kkt: f64,
     pub(super) sweeps: usize,
 }
 
-impl Block<'_> {
+impl Component<'_> {
     /// Sweeps until the precision matrix is certified to `tolerance`, if it ever is.
-    pub(super) fn solve(&mut self, tolerance: f64) -> Option<Solution> {
+    pub(super) fn solve(&mut self, tolerance: f64) -> Option<ComponentSolution> {
         // A certificate costs a dense inverse, so it waits until the sweeps have settled.
         let mut settled = 0.1 * tolerance * self.lambda;
         let mut change = self.lambda;
@@ -53,7 +53,7 @@ impl Block<'_> {
                     (entry.row, entry.column) =
                         (self.members[entry.row], self.members[entry.column]);
                 }
-                return Some(Solution { entries, kkt, sweeps });
+                return Some(ComponentSolution { entries, kkt, sweeps });
             }
             if change <= 16.0 * f64::EPSILON {
                 break;

@@ -12,7 +12,7 @@ mod tests;
 
 use rayon::prelude::*;
 
-use block::{Block, Coefficients};
+use block::{Coefficients, Component};
 pub(crate) use correlation::{Node, correlate};
 use symmetric::Symmetric;
 
@@ -50,7 +50,7 @@ impl Entry {
 
 /// The precision matrix at one lambda.
 #[derive(Debug, Default, PartialEq)]
-pub(crate) struct Estimate {
+pub(crate) struct PrecisionEstimate {
     lambda: f64,
     /// By row and then by column.
     entries: Vec<Entry>,
@@ -102,17 +102,17 @@ impl GraphicalLasso {
     }
 
     /// Moves down to `lambda`. After `None`, for a tolerance out of reach, the path is over.
-    pub(crate) fn step(&mut self, lambda: f64, tolerance: f64) -> Option<Estimate> {
-        let mut estimate = Estimate { lambda, ..Estimate::default() };
+    pub(crate) fn step(&mut self, lambda: f64, tolerance: f64) -> Option<PrecisionEstimate> {
+        let mut estimate = PrecisionEstimate { lambda, ..PrecisionEstimate::default() };
         let gaps = self.gaps();
         let rows = self.screen(&gaps, &mut estimate);
 
         // Drawn towards the correlations until it is within lambda of them, the last covariance
         // stays positive definite. From such a start the sweeps keep it so.
         let shrink = lambda / gaps.into_iter().fold(lambda, f64::max);
-        let mut blocks: Vec<Block> = connected(&self.correlation, rows, lambda)
+        let mut blocks: Vec<Component> = connected(&self.correlation, rows, lambda)
             .into_iter()
-            .map(|members| Block {
+            .map(|members| Component {
                 covariance: Symmetric::from_fn(members.len(), |a, b| {
                     let (i, j) = (members[a], members[b]);
                     let correlation = self.correlation.row(i)[j];
@@ -162,7 +162,7 @@ impl GraphicalLasso {
     ///
     /// A discarded row's covariances are zero whatever the other rows do, so its check needs no
     /// solution and comes first.
-    fn screen(&self, gaps: &[f64], estimate: &mut Estimate) -> Vec<usize> {
+    fn screen(&self, gaps: &[f64], estimate: &mut PrecisionEstimate) -> Vec<usize> {
         let lambda = estimate.lambda;
         let (mut kept, discarded): (Vec<usize>, Vec<usize>) =
             (0..gaps.len()).partition(|&i| gaps[i] >= 2.0 * lambda - self.lambda);

@@ -11,7 +11,7 @@ use parquet::file::properties::WriterProperties;
 use parquet::file::writer::{SerializedFileWriter, SerializedRowGroupWriter};
 use parquet::schema::parser::parse_message_type;
 
-use super::{Entry, Estimate, Node};
+use super::{Entry, Node, PrecisionEstimate};
 use crate::error::{Error, Result};
 use crate::formats::atomic;
 use crate::model::{folder, tsv};
@@ -40,7 +40,7 @@ pub(crate) fn write(
     dir: &Path,
     genotypes: &Genotypes,
     nodes: &[Node],
-    estimates: impl Iterator<Item = Result<Estimate>>,
+    estimates: impl Iterator<Item = Result<PrecisionEstimate>>,
 ) -> Result<()> {
     let (matrices_file, path_file) = (dir.join(MATRICES_FILE), dir.join(PATH_FILE));
     let failed = |cause| Error::io(&matrices_file)(io::Error::other(cause));
@@ -73,7 +73,7 @@ pub(crate) fn write(
 /// The cells of one line of a table, each under the name of its column.
 type Row = Vec<(&'static str, String)>;
 
-fn step_row(step: i32, estimate: &Estimate) -> Row {
+fn step_row(step: i32, estimate: &PrecisionEstimate) -> Row {
     vec![
         ("step", step.to_string()),
         ("lambda", tsv::number(estimate.lambda)),
@@ -136,7 +136,7 @@ fn write_matrix<W: Write + Send>(
         (row, column) => -entry.value / (diagonal[row] * diagonal[column]).sqrt(),
     };
     for entries in entries.chunks(ROWS_PER_GROUP) {
-        let mut group = Group { writer: file.next_row_group()?, entries };
+        let mut group = EdgeGroup { writer: file.next_row_group()?, entries };
         group.column::<Int32Type>(|_| step)?;
         group.column::<Int32Type>(|entry| entry.row as i32)?;
         group.column::<Int32Type>(|entry| entry.column as i32)?;
@@ -150,12 +150,12 @@ fn write_matrix<W: Write + Send>(
 }
 
 /// A row group whose columns are written in the order of the schema.
-struct Group<'a, W: Write + Send> {
+struct EdgeGroup<'a, W: Write + Send> {
     writer: SerializedRowGroupWriter<'a, W>,
     entries: &'a [Entry],
 }
 
-impl<W: Write + Send> Group<'_, W> {
+impl<W: Write + Send> EdgeGroup<'_, W> {
     fn column<T: DataType>(
         &mut self,
         value: impl Fn(&Entry) -> T::T,

@@ -22,7 +22,7 @@ fn correlations(x: &Array2<f64>) -> (Vec<Node>, Symmetric) {
 }
 
 /// The largest KKT violation over all entries, with an inverse by Gauss-Jordan elimination.
-fn violation(correlation: &Symmetric, estimate: &Estimate) -> f64 {
+fn violation(correlation: &Symmetric, estimate: &PrecisionEstimate) -> f64 {
     let size = correlation.size();
     let mut precision = Array2::zeros((size, size));
     for entry in &estimate.entries {

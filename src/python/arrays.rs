@@ -15,7 +15,7 @@ use pyo3::prelude::*;
 use serde_json::json;
 
 use super::options::{self, Keyword};
-use super::tables::{Batches, Stream};
+use super::tables::{Stream, StreamedBatches};
 use super::task::Task;
 use crate::error::{Error, Result};
 use crate::family::{Family, Response};
@@ -42,13 +42,13 @@ struct Data {
 #[pyfunction]
 pub(super) fn fit_arrays(
     keywords: Vec<Keyword>,
-    arrays: HashMap<String, Batches>,
+    arrays: HashMap<String, StreamedBatches>,
     shape: (usize, usize),
     is_fortran: bool,
     responses: usize,
 ) -> PyResult<Task> {
     let options = options::of_arrays(keywords)?;
-    let only_column = |Batches(batches)| Some(batches.first()?.columns().first()?.clone());
+    let only_column = |StreamedBatches(batches)| Some(batches.first()?.columns().first()?.clone());
     let arrays = arrays.into_iter().filter_map(|(name, table)| Some((name, only_column(table)?)));
     let data = Data { arrays: arrays.collect(), shape, is_fortran, responses };
     Task::start(move |monitor| {

@@ -17,12 +17,12 @@ use crate::study::{self, Fitted, check_output, check_report, refuse_to_replace};
 #[pyclass(frozen, skip_from_py_object, module = "riata._native")]
 #[derive(Clone)]
 pub(super) struct Model {
-    content: Arc<Content>,
+    content: Arc<ModelContent>,
     /// The folder that it was read from or written to.
     dir: Option<PathBuf>,
 }
 
-enum Content {
+enum ModelContent {
     Whole(Box<Fitted>),
     /// From a folder that has only what scoring needs.
     Bare(Box<crate::model::Model>),
@@ -30,26 +30,26 @@ enum Content {
 
 impl Model {
     pub(super) fn new(fitted: Fitted, dir: Option<PathBuf>) -> Self {
-        Self::of(Content::Whole(fitted.into()), dir)
+        Self::of(ModelContent::Whole(fitted.into()), dir)
     }
 
-    fn of(content: Content, dir: Option<PathBuf>) -> Self {
+    fn of(content: ModelContent, dir: Option<PathBuf>) -> Self {
         // Python may change its working folder later.
         Self { content: Arc::new(content), dir: dir.and_then(|dir| dir.canonicalize().ok()) }
     }
 
     pub(super) fn load(dir: PathBuf) -> Result<Self> {
         let content = match RESULT_FILES.iter().all(|name| dir.join(name).exists()) {
-            true => Content::Whole(Fitted::load(&dir)?.into()),
-            false => Content::Bare(crate::model::Model::load(&dir)?.into()),
+            true => ModelContent::Whole(Fitted::load(&dir)?.into()),
+            false => ModelContent::Bare(crate::model::Model::load(&dir)?.into()),
         };
         Ok(Self::of(content, Some(dir)))
     }
 
     fn model(&self) -> &crate::model::Model {
         match &*self.content {
-            Content::Whole(fitted) => fitted.model(),
-            Content::Bare(model) => model,
+            ModelContent::Whole(fitted) => fitted.model(),
+            ModelContent::Bare(model) => model,
         }
     }
 
@@ -90,7 +90,7 @@ impl Model {
     }
 
     fn has_report(&self) -> bool {
-        matches!(*self.content, Content::Whole(_))
+        matches!(*self.content, ModelContent::Whole(_))
     }
 
     fn path(&self) -> PyResult<Task> {
@@ -103,8 +103,8 @@ impl Model {
 
     fn report(&self) -> PyResult<Task> {
         self.task(|this| match &*this.content {
-            Content::Whole(fitted) => Ok(fitted.report()),
-            Content::Bare(_) => Err(Error::Usage(format!(
+            ModelContent::Whole(fitted) => Ok(fitted.report()),
+            ModelContent::Bare(_) => Err(Error::Usage(format!(
                 "the report needs the fit's whole folder, with {RUN_FILE}; copy all its files"
             ))),
         })
@@ -112,14 +112,14 @@ impl Model {
 
     fn save(&self, dir: PathBuf, force: bool) -> PyResult<Task> {
         self.task(move |this| match &*this.content {
-            Content::Whole(fitted) => fitted.save_over(&dir, force),
-            Content::Bare(model) => model.save(&dir),
+            ModelContent::Whole(fitted) => fitted.save_over(&dir, force),
+            ModelContent::Bare(model) => model.save(&dir),
         })
     }
 
     fn held_out(&self) -> PyResult<Task> {
         self.task(|this| {
-            let Content::Whole(fitted) = &*this.content else { return Ok(None) };
+            let ModelContent::Whole(fitted) = &*this.content else { return Ok(None) };
             fitted.held_out().map(|scored| Ok(Stream(vec![scored.to_batch()?]))).transpose()
         })
     }

@@ -10,7 +10,7 @@ use clap::{Arg, ArgAction, ArgMatches, Args, Command};
 use pyo3::prelude::*;
 
 use super::errors::{exception, keyword, worded};
-use super::tables::Batches;
+use super::tables::StreamedBatches;
 use crate::error::Error;
 use crate::formats::table::TableSource;
 use crate::study::options::{
@@ -19,12 +19,12 @@ use crate::study::options::{
 
 /// An option's flag, its values, and whether they came as a list, whose items are never split.
 #[derive(FromPyObject)]
-pub(super) struct Keyword(String, Vec<Value>, bool);
+pub(super) struct Keyword(String, Vec<KeywordValue>, bool);
 
 #[derive(FromPyObject)]
-enum Value {
+enum KeywordValue {
     Text(OsString),
-    Table(Batches),
+    Table(StreamedBatches),
 }
 
 /// What the package needs to know of an option.
@@ -113,8 +113,8 @@ fn parse<T: Args>(mut command: Command, keywords: Vec<Keyword>) -> PyResult<(T, 
         for value in values {
             let mut word = OsString::from(format!("--{flag}="));
             match value {
-                Value::Text(text) => word.push(text),
-                Value::Table(Batches(batches)) => {
+                KeywordValue::Text(text) => word.push(text),
+                KeywordValue::Table(StreamedBatches(batches)) => {
                     // No file has a NUL in its name.
                     let stand_in = PathBuf::from(format!("\0{}", tables.len()));
                     word.push(&stand_in);

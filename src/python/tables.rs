@@ -14,9 +14,9 @@ use crate::error::Error;
 const CAPSULE_NAME: &CStr = c"arrow_array_stream";
 
 /// The batches of any object that has `__arrow_c_stream__`. There is at least one.
-pub(super) struct Batches(pub(super) Vec<RecordBatch>);
+pub(super) struct StreamedBatches(pub(super) Vec<RecordBatch>);
 
-impl FromPyObject<'_, '_> for Batches {
+impl FromPyObject<'_, '_> for StreamedBatches {
     type Error = PyErr;
 
     fn extract(table: Borrowed<PyAny>) -> PyResult<Self> {

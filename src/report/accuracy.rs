@@ -1,7 +1,7 @@
 //! The tables and plots of a trait's evaluations.
 
 use super::chart::{Axis, Chart};
-use super::html::{Cell, Html};
+use super::html::{Html, HtmlCell};
 use super::words::{self, count};
 use crate::evaluation::{Bin, Evaluation, Figure, Part, Predictor};
 use crate::family::Family;
@@ -13,7 +13,7 @@ const PLOTTED_RESPONSES: usize = 4;
 const PLOTTED_GROUPS: usize = 8;
 
 /// One trait's evaluations.
-pub(super) struct Accuracy<'a> {
+pub(super) struct AccuracySection<'a> {
     pub(super) family: Family,
     /// What the model without variants is called.
     pub(super) baseline: &'static str,
@@ -21,7 +21,7 @@ pub(super) struct Accuracy<'a> {
     pub(super) evaluations: &'a [&'a Evaluation],
 }
 
-impl Accuracy<'_> {
+impl AccuracySection<'_> {
     /// The figures, plots and groups of the last part, which is the fairest, and any earlier part.
     pub(super) fn section(&self, html: &mut Html) {
         let mut parts = self.evaluations.chunk_by(|a, b| a.part == b.part).rev();
@@ -46,7 +46,7 @@ impl Accuracy<'_> {
         figures.sort_by_key(|&figure| figure != headline);
         let row = |figure: &Figure| {
             let others = (figure.counts != headline.counts).then(|| self.people(figure));
-            let name = Cell::noted(words::figure_name(figure), others.unwrap_or_default());
+            let name = HtmlCell::noted(words::figure_name(figure), others.unwrap_or_default());
             [name].into_iter().chain(compared(evaluation, Some(figure))).collect()
         };
         let samples = words::part(evaluation.part);
@@ -102,7 +102,7 @@ impl Accuracy<'_> {
             let cases = counts.and_then(|counts| counts.cases);
             let cases = cases.map_or(String::new(), |cases| words::cases(self.family, cases));
             let samples = counts.map_or(String::new(), |counts| count(counts.samples));
-            let mut row = vec![name.into(), Cell::noted(samples, cases)];
+            let mut row = vec![name.into(), HtmlCell::noted(samples, cases)];
             row.extend(compared(group, own));
             row.extend(effect.map(|_| cell(group.effects().next())));
             row
@@ -118,19 +118,19 @@ impl Accuracy<'_> {
 }
 
 /// A figure over its interval, or a dash for one that the samples do not define.
-pub(super) fn cell(figure: Option<&Figure>) -> Cell {
+pub(super) fn cell(figure: Option<&Figure>) -> HtmlCell {
     figure.map_or(String::from("–").into(), |figure| {
         let (value, interval) = words::value_and_interval(figure.estimate);
-        Cell::noted(value, interval.unwrap_or_default())
+        HtmlCell::noted(value, interval.unwrap_or_default())
     })
 }
 
 /// The cells of a figure, of the same for the covariates alone, and of the gain.
-pub(super) fn compared(evaluation: &Evaluation, figure: Option<&Figure>) -> [Cell; 3] {
+pub(super) fn compared(evaluation: &Evaluation, figure: Option<&Figure>) -> [HtmlCell; 3] {
     let of_model = figure.filter(|figure| figure.predictor == Predictor::Prediction);
     let beside = |predictor| {
         let found = of_model.and_then(|figure| evaluation.find(predictor, figure.metric));
-        found.map_or_else(Cell::default, |found| cell(Some(found)))
+        found.map_or_else(HtmlCell::default, |found| cell(Some(found)))
     };
     [cell(figure), beside(Predictor::Covariates), beside(Predictor::Gain)]
 }

@@ -21,14 +21,14 @@ impl Display for Escaped<'_> {
 
 /// The content of a table's cell: some text, and a note in small print under it.
 #[derive(Clone, Default)]
-pub(super) struct Cell {
+pub(super) struct HtmlCell {
     text: String,
     note: String,
     /// The [`anchor`](Html::anchor) that the text leads to.
     link: Option<usize>,
 }
 
-impl Cell {
+impl HtmlCell {
     pub(super) fn noted(text: String, note: String) -> Self {
         Self { text, note, link: None }
     }
@@ -38,7 +38,7 @@ impl Cell {
     }
 }
 
-impl From<String> for Cell {
+impl From<String> for HtmlCell {
     fn from(text: String) -> Self {
         Self::noted(text, String::new())
     }
@@ -72,7 +72,7 @@ impl Html {
     }
 
     /// A table whose first `words` columns hold words, and the others numbers.
-    pub(super) fn table<C: Clone + Into<Cell>>(
+    pub(super) fn table<C: Clone + Into<HtmlCell>>(
         &mut self,
         header: &[&str],
         words: usize,
@@ -95,9 +95,14 @@ impl Html {
         self.0.push('\n');
     }
 
-    fn row(&mut self, tags: [&'static str; 2], words: usize, cells: impl Iterator<Item = Cell>) {
+    fn row(
+        &mut self,
+        tags: [&'static str; 2],
+        words: usize,
+        cells: impl Iterator<Item = HtmlCell>,
+    ) {
         self.within("tr", |html| {
-            for (index, Cell { text, note, link }) in cells.enumerate() {
+            for (index, HtmlCell { text, note, link }) in cells.enumerate() {
                 html.within(tags[usize::from(index >= words)], |html| {
                     html.0 += &match link {
                         Some(anchor) => format!("<a href='#t{anchor}'>{}</a>", Escaped(&text)),

@@ -18,7 +18,7 @@ enum Band<'a> {
     Unplaced,
 }
 
-struct Point<'a> {
+struct PlottedVariant<'a> {
     band: Band<'a>,
     /// The base-pair position, or the column of an unplaced variant.
     along: f64,
@@ -27,7 +27,7 @@ struct Point<'a> {
 }
 
 /// Where a band lies on the axis.
-struct Span {
+struct ChromosomeSpan {
     /// The stretch that is drawn, in the units of its points.
     extent: (f64, f64),
     start: f64,
@@ -36,10 +36,11 @@ struct Span {
 
 /// Plots `effects`, which come strongest first, with at most one dot in a square of `cell` pixels.
 pub(super) fn plot(model: &Model, effects: &[&Effect], cell: f64) -> String {
-    let points: Vec<_> = effects.iter().filter_map(|effect| Point::new(model, effect)).collect();
+    let points: Vec<_> =
+        effects.iter().filter_map(|effect| PlottedVariant::new(model, effect)).collect();
     let (spans, x) = lay_out(&points);
     let y = Axis::spanning("|normalized effect|", points.iter().map(|p| p.size).chain([0.0]));
-    let place = |point: &Point| {
+    let place = |point: &PlottedVariant| {
         let span = &spans[&point.band];
         (span.start + point.along - span.extent.0, point.size)
     };
@@ -54,7 +55,7 @@ pub(super) fn plot(model: &Model, effects: &[&Effect], cell: f64) -> String {
     chart.finish()
 }
 
-impl<'a> Point<'a> {
+impl<'a> PlottedVariant<'a> {
     fn new(model: &'a Model, effect: &Effect) -> Option<Self> {
         let variant = model.variant(effect)?;
         let (band, along) = match (position(&variant), without_chr(variant.chrom)) {
@@ -67,11 +68,14 @@ impl<'a> Point<'a> {
     }
 }
 
-fn lay_out<'a>(points: &[Point<'a>]) -> (BTreeMap<Band<'a>, Span>, Axis) {
+fn lay_out<'a>(points: &[PlottedVariant<'a>]) -> (BTreeMap<Band<'a>, ChromosomeSpan>, Axis) {
     let mut spans = BTreeMap::new();
-    for &Point { band, along, .. } in points {
-        let span =
-            spans.entry(band).or_insert(Span { extent: (along, along), start: 0.0, odd: false });
+    for &PlottedVariant { band, along, .. } in points {
+        let span = spans.entry(band).or_insert(ChromosomeSpan {
+            extent: (along, along),
+            start: 0.0,
+            odd: false,
+        });
         span.extent = (span.extent.0.min(along), span.extent.1.max(along));
     }
     // A single region fills the plot. Several chromosomes are each drawn from their start.
@@ -79,7 +83,7 @@ fn lay_out<'a>(points: &[Point<'a>]) -> (BTreeMap<Band<'a>, Span>, Axis) {
         let placed = spans.iter_mut().filter(|(band, _)| **band != Band::Unplaced);
         placed.for_each(|(_, span)| span.extent.0 = 0.0);
     }
-    let length = |span: &Span| span.extent.1 - span.extent.0;
+    let length = |span: &ChromosomeSpan| span.extent.1 - span.extent.0;
     let gap = (spans.values().map(length).sum::<f64>() / 100.0).max(1.0);
     let (mut end, mut ticks) = (0.0, Vec::new());
     for (index, (band, span)) in spans.iter_mut().enumerate() {

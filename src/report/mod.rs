@@ -13,7 +13,7 @@ pub(crate) mod words;
 
 use std::path::Path;
 
-use self::accuracy::Accuracy;
+use self::accuracy::AccuracySection;
 use self::html::Html;
 use crate::error::Result;
 use crate::evaluation::Evaluation;
@@ -82,7 +82,8 @@ pub(crate) fn render_scores(
             ),
         );
         let evaluations: &Vec<_> = &evaluations.iter().filter(|own| own.name == *name).collect();
-        Accuracy { family: *family, baseline: "covariates alone", evaluations }.section(html);
+        AccuracySection { family: *family, baseline: "covariates alone", evaluations }
+            .section(html);
     };
     page("Scores", &names, warnings, |html| sections(html, &names, section))
 }

@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::accuracy;
-use super::html::{Cell, Html};
+use super::html::{Html, HtmlCell};
 use super::words::{self, Comparison, count};
 use crate::cohort::Tally;
 use crate::machine::format_size;
@@ -36,7 +36,8 @@ pub(super) fn traits(html: &mut Html, model: &Model) {
     header.extend(["Measure", "Model", "Without variants", "Gain"].iter().filter(|_| validated));
     header.extend(["Step", "Variants", "Trained on"]);
     let row = |(index, path): (usize, &Path)| {
-        let name = Cell::noted(words::shortened(&path.name, 40), words::family(path.family).into());
+        let name =
+            HtmlCell::noted(words::shortened(&path.name, 40), words::family(path.family).into());
         let mut row = vec![name.linked(index)];
         if validated {
             row.extend(headline(model, path).unwrap_or_default());
@@ -51,7 +52,7 @@ pub(super) fn traits(html: &mut Html, model: &Model) {
 }
 
 /// The name of a trait's main metric, its value with and without the variants, and the gain.
-fn headline(model: &Model, path: &Path) -> Option<[Cell; 4]> {
+fn headline(model: &Model, path: &Path) -> Option<[HtmlCell; 4]> {
     let comparison = Comparison::all_of(path).pop()?;
     let (metric, all) = (comparison.headline(), model.provenance.evaluations_of(&path.name));
     let name = format!("{} {}", comparison.samples, metric.name);
@@ -59,10 +60,10 @@ fn headline(model: &Model, path: &Path) -> Option<[Cell; 4]> {
     // The folder of an earlier version has the bare metrics only.
     let Some((evaluation, figure)) = evaluation.and_then(|own| Some((own, own.headline()?))) else {
         let [with, without] = [comparison.model, comparison.baseline].map(|of| metric.text(&of));
-        return Some([name, with, without, String::new()].map(Cell::from));
+        return Some([name, with, without, String::new()].map(HtmlCell::from));
     };
     let [with, without, gain] = accuracy::compared(evaluation, Some(figure));
-    Some([Cell::noted(name, words::people(path.family, figure.counts)), with, without, gain])
+    Some([HtmlCell::noted(name, words::people(path.family, figure.counts)), with, without, gain])
 }
 
 /// What was read, and what was left out for which reason.

@@ -1,7 +1,7 @@
 //! The plots along a path.
 
 use super::chart::{Axis, Chart};
-use super::words::{self, Metric};
+use super::words::{self, ShownMetric};
 use crate::model::Model;
 use crate::path::{Effect, Path, Step};
 
@@ -29,7 +29,7 @@ pub(super) fn validation(path: &Path) -> String {
     curve(path, "held-out deviance", series(path, deviance), &band, baseline)
 }
 
-pub(super) fn metric(path: &Path, metric: Metric) -> String {
+pub(super) fn metric(path: &Path, metric: ShownMetric) -> String {
     let points = series(path, |step| (metric.of)(&step.validation?));
     let baseline = path.selection.as_ref().and_then(|s| (metric.of)(&s.validation_baseline));
     curve(path, &format!("held-out {}", metric.name), points, &[], baseline)

@@ -1,8 +1,8 @@
 //! The part of the report that is about one trait.
 
-use super::accuracy::Accuracy;
-use super::html::{Cell, Html};
-use super::words::{self, Comparison, Metric, count, counted, rounded};
+use super::accuracy::AccuracySection;
+use super::html::{Html, HtmlCell};
+use super::words::{self, Comparison, ShownMetric, count, counted, rounded};
 use super::{manhattan, plots};
 use crate::evaluation::{Evaluation, Figure};
 use crate::model::{Model, default_step};
@@ -27,8 +27,12 @@ pub(super) fn section(html: &mut Html, model: &Model, path: &Path) {
 
     let evaluations = model.provenance.evaluations_of(&path.name);
     html.cards(&cards(path, number, step, &evaluations));
-    Accuracy { family: path.family, baseline: words::baseline(path), evaluations: &evaluations }
-        .section(html);
+    AccuracySection {
+        family: path.family,
+        baseline: words::baseline(path),
+        evaluations: &evaluations,
+    }
+    .section(html);
     settings_table(html, path);
     html.within("div class=pair", |html| {
         accuracy_figures(html, path);
@@ -96,7 +100,7 @@ fn settings_table(html: &mut Html, path: &Path) {
     }
     let row = |setting| {
         let [label, outcome, deviance, variants] = words::setting(setting);
-        vec![Cell::noted(label, outcome), deviance.into(), variants.into()]
+        vec![HtmlCell::noted(label, outcome), deviance.into(), variants.into()]
     };
     let rows: Vec<_> = path.settings.iter().map(row).collect();
     html.text("h3", "Settings that competed");
@@ -115,7 +119,7 @@ fn accuracy_figures(html: &mut Html, path: &Path) {
                 None => "On the validation samples. It chooses the step.",
             };
             html.figure("Validation curve", &plots::validation(path), caption);
-            Metric::all_in(&selection.validation_baseline)
+            ShownMetric::all_in(&selection.validation_baseline)
         }
         None => {
             let caption = "In the training samples, where more variants always fit better.";

@@ -167,12 +167,12 @@ pub(crate) fn setting(setting: &Setting) -> [String; 4] {
 
 /// One measure of accuracy.
 #[derive(Clone, Copy)]
-pub(crate) struct Metric {
+pub(crate) struct ShownMetric {
     pub(crate) name: &'static str,
     pub(crate) of: fn(&Accuracy) -> Option<f64>,
 }
 
-impl Metric {
+impl ShownMetric {
     /// All of them, with the one that a reader looks for first at the front.
     const ALL: [Self; 5] = [
         Self { name: "C-index", of: |a| a.c_index },
@@ -223,8 +223,8 @@ impl Comparison {
         .collect()
     }
 
-    pub(crate) fn headline(&self) -> Metric {
-        Metric::all_in(&self.model)[0]
+    pub(crate) fn headline(&self) -> ShownMetric {
+        ShownMetric::all_in(&self.model)[0]
     }
 }
 

@@ -74,9 +74,9 @@ impl Assay {
 }
 
 /// The genotypes of one block, as the `.bed` and the `.pgen` hold them.
-struct Block {
+struct VariantBlock {
     bed: Vec<u8>,
-    pgen: Vec<pgen::Record>,
+    pgen: Vec<pgen::PgenRecord>,
 }
 
 /// The cohort to make. The same design gives the same bytes on any number of threads.
@@ -99,12 +99,13 @@ impl Design {
         // The .bed appears last, so a cohort that has one is whole.
         atomic::write(&bed, |out| {
             out.write_all(&bed::SIGNATURE).map_err(Error::io(&bed))?;
-            let mut write_bed = |block: &Block| out.write_all(&block.bed).map_err(Error::io(&bed));
+            let mut write_bed =
+                |block: &VariantBlock| out.write_all(&block.bed).map_err(Error::io(&bed));
             if self.assay == Assay::Array {
                 self.make_genotypes(&mut people, random, progress, write_bed)?;
             } else {
                 atomic::write(&pgen, |out| {
-                    let mut writer = pgen::Writer::new(out, self.samples, self.variants)
+                    let mut writer = pgen::PgenWriter::new(out, self.samples, self.variants)
                         .map_err(Error::io(&pgen))?;
                     self.make_genotypes(&mut people, random, progress, |block| {
                         write_bed(block)?;
@@ -129,7 +130,7 @@ impl Design {
         people: &mut People,
         random: &mut Random,
         progress: impl Fn(usize),
-        mut write: impl FnMut(&Block) -> Result<()> + Send,
+        mut write: impl FnMut(&VariantBlock) -> Result<()> + Send,
     ) -> Result<()> {
         let (samples, width) = (self.samples, bed::width(self.samples));
         let in_minority = people.in_minority();
@@ -146,15 +147,15 @@ impl Design {
             let record = |calls: &[u8]| match self.assay {
                 Assay::Array => None,
                 Assay::Imputed => {
-                    Some(pgen::Record::of_dosages(&imputed::dosages(calls, samples, random)))
+                    Some(pgen::PgenRecord::of_dosages(&imputed::dosages(calls, samples, random)))
                 }
-                Assay::Exome => Some(pgen::Record::of_calls(calls, samples)),
+                Assay::Exome => Some(pgen::PgenRecord::of_calls(calls, samples)),
             };
-            Block { pgen: bed.chunks(width).filter_map(record).collect(), bed }
+            VariantBlock { pgen: bed.chunks(width).filter_map(record).collect(), bed }
         };
 
         let batch = BATCH_BYTES / (self.assay.block_variants().end * width);
-        let mut unwritten: Vec<Block> = Vec::new();
+        let mut unwritten: Vec<VariantBlock> = Vec::new();
         for blocks in self.blocks(random).chunks(batch.max(rayon::current_num_threads())) {
             let (written, made) = rayon::join(
                 || unwritten.iter().try_for_each(&mut write),

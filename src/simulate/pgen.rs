@@ -29,12 +29,12 @@ const ONE_ALLELE: u16 = 1 << 14;
 /// As in PLINK, a dosage further than 0.1 from a whole number has no hard call.
 const CALL_DISTANCE: u16 = ONE_ALLELE / 10;
 
-pub(super) struct Record {
+pub(super) struct PgenRecord {
     kind: u8,
     bytes: Vec<u8>,
 }
 
-impl Record {
+impl PgenRecord {
     /// The record with the calls of a `.bed` record.
     pub(super) fn of_calls(calls: &[u8], samples: usize) -> Self {
         let mut differences = Vec::new();
@@ -123,7 +123,7 @@ fn push_varint(bytes: &mut Vec<u8>, mut value: usize) {
 }
 
 /// Writes the records in order, and then the header in the room that it left before them.
-pub(super) struct Writer<W> {
+pub(super) struct PgenWriter<W> {
     out: W,
     preamble: Vec<u8>,
     header_bytes: u64,
@@ -131,7 +131,7 @@ pub(super) struct Writer<W> {
     lengths: Vec<u32>,
 }
 
-impl<W: Write + Seek> Writer<W> {
+impl<W: Write + Seek> PgenWriter<W> {
     pub(super) fn new(mut out: W, samples: usize, variants: usize) -> io::Result<Self> {
         let [rows, columns] = [samples, variants].map(|count| (count as u32).to_le_bytes());
         let preamble = [&SIGNATURE[..], &columns, &rows, &[CONTROL]].concat();
@@ -141,7 +141,7 @@ impl<W: Write + Seek> Writer<W> {
         Ok(Self { out, preamble, header_bytes, kinds: Vec::new(), lengths: Vec::new() })
     }
 
-    pub(super) fn push(&mut self, record: &Record) -> io::Result<()> {
+    pub(super) fn push(&mut self, record: &PgenRecord) -> io::Result<()> {
         self.kinds.push(record.kind);
         self.lengths.push(record.bytes.len() as u32);
         self.out.write_all(&record.bytes)

@@ -13,7 +13,7 @@ use super::values::Values;
 use super::{Genotypes, names};
 use crate::column::Column;
 use crate::error::{Error, Result};
-use crate::formats::bgen::{self, Catalog, Decoder, Header, Reference};
+use crate::formats::bgen::{self, BgenDecoder, BgenHeader, Catalog, Reference};
 use crate::formats::oxford;
 use crate::formats::samples::SampleTable;
 use crate::matrix::{Matrix, Storage};
@@ -27,7 +27,8 @@ pub(super) fn open(
 ) -> Result<Genotypes> {
     let file = Arc::new(DataFile::open(path, settings.io)?);
     let start = BufReader::new(File::open(path).map_err(Error::io(path))?);
-    let (header, names) = Header::read(start, file.len()).map_err(|why| Error::file(path, why))?;
+    let (header, names) =
+        BgenHeader::read(start, file.len()).map_err(|why| Error::file(path, why))?;
     let samples = choose_samples(path, &header, names, lists, settings)?;
     let Catalog { variants, offsets, largest_inflated } =
         catalog(&file, &header, reference, settings)?;
@@ -36,7 +37,8 @@ pub(super) fn open(
     let widest = if hard_calls { forms.bytes_of_calls(None) } else { forms.bytes_of_dosages(None) };
     let longest = offsets.array_windows().map(|[start, end]| end - start).max().unwrap_or(0);
     let columns = BgenColumns {
-        overhead: file.visit_overhead(longest) + Decoder::bytes_needed(&header, largest_inflated),
+        overhead: file.visit_overhead(longest)
+            + BgenDecoder::bytes_needed(&header, largest_inflated),
         sizes: Sizes::new(std::iter::repeat_n(widest, header.variants)),
         file: file.clone(),
         header,
@@ -54,7 +56,7 @@ pub(super) fn open(
 /// From the `.bgi` beside the file if there is a sound one, and otherwise from the file itself.
 fn catalog(
     file: &DataFile,
-    header: &Header,
+    header: &BgenHeader,
     reference: Reference,
     settings: &Settings,
 ) -> Result<Catalog> {
@@ -78,7 +80,7 @@ fn catalog(
 /// file, its own `names`, and the `.fam`.
 fn choose_samples(
     path: &Path,
-    header: &Header,
+    header: &BgenHeader,
     names: Option<Vec<String>>,
     lists: &[PathBuf],
     settings: &Settings,
@@ -120,7 +122,7 @@ fn choose_samples(
 
 struct BgenColumns {
     file: Arc<DataFile>,
-    header: Header,
+    header: BgenHeader,
     reference: Reference,
     /// Where each record starts, and where the last one ends.
     offsets: Vec<usize>,
@@ -143,7 +145,7 @@ impl Matrix for BgenColumns {
             indices.iter().map(|&j| self.offsets[j]..self.offsets[j + 1]).collect();
         let (forms, mut columns) =
             (Forms { samples: self.rows() }, Vec::with_capacity(indices.len()));
-        let mut decoder = Decoder::new(&self.header, self.reference);
+        let mut decoder = BgenDecoder::new(&self.header, self.reference);
         self.file.visit(&ranges, |k, record| {
             let dosages = decoder.decode(indices[k], record);
             let dosages = dosages.map_err(|why| Error::file(self.file.path(), why))?;

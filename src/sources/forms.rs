@@ -3,7 +3,7 @@
 use crate::column::Column;
 use crate::formats::bed;
 use crate::formats::levels::{self, Listed};
-use crate::formats::pgen::{Calls, Decoded};
+use crate::formats::pgen::{Decoded, RecordCalls};
 
 /// What [`Column::Carriers`] takes for each sample that it lists.
 const CARRIER_BYTES: usize = size_of::<u32>() + size_of::<f64>();
@@ -47,9 +47,9 @@ impl Forms {
         }
     }
 
-    pub(super) fn of_calls(self, calls: Calls) -> Column<'static> {
+    pub(super) fn of_calls(self, calls: RecordCalls) -> Column<'static> {
         match calls {
-            Calls::Listed(listed)
+            RecordCalls::Listed(listed)
                 if listed.common != bed::MISSING
                     && listed.rows.len() <= self.most_call_carriers() =>
             {
@@ -71,7 +71,7 @@ impl Forms {
             return unlisted(listed.spread(self.samples), per_copy);
         }
         if levels::are_calls(&listed.values, per_copy) {
-            return self.of_calls(Calls::Listed(listed.hard_calls(per_copy)));
+            return self.of_calls(RecordCalls::Listed(listed.hard_calls(per_copy)));
         }
         let copies = |level| f64::from(level) / f64::from(per_copy);
         carriers(
@@ -80,7 +80,7 @@ impl Forms {
     }
 
     pub(super) fn packed(self, listed: Listed<u16>, per_copy: u16) -> Vec<u8> {
-        Calls::Listed(listed.hard_calls(per_copy)).into_packed(self.samples)
+        RecordCalls::Listed(listed.hard_calls(per_copy)).into_packed(self.samples)
     }
 
     /// The hard calls of a column of dosages. Other values than dosages stay as they are.
@@ -93,7 +93,7 @@ impl Forms {
                 let listed =
                     Listed { common, rows: rows.into_owned(), values: values.into_owned() };
                 let level = |x: f64| if x.is_nan() { levels::MISSING } else { levels::nearest(x) };
-                self.of_calls(Calls::Listed(listed.map(level).hard_calls(levels::FINEST)))
+                self.of_calls(RecordCalls::Listed(listed.map(level).hard_calls(levels::FINEST)))
             }
             other => other,
         }

@@ -6,13 +6,13 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::file::DataFile;
-use super::packed::{PackedColumns, Run};
+use super::packed::{PackedColumns, PackedRun};
 use super::pgen::{self, PgenColumns};
 use super::settings::Settings;
 use super::values::Values;
 use super::{BoxedMatrix, Genotypes, bgen, parquet, vcf};
 use crate::error::{Error, Result};
-use crate::formats::bed::{self, Shape};
+use crate::formats::bed::{self, BedShape};
 use crate::formats::bgen::Reference;
 use crate::formats::pgen::Mode;
 use crate::formats::samples::SampleTable;
@@ -83,12 +83,12 @@ fn fileset(
     file: Arc<DataFile>,
     samples: impl FnOnce() -> Result<Arc<SampleTable>> + Send,
     variant_file: Result<PathBuf>,
-    columns: impl FnOnce(Arc<DataFile>, Shape, &VariantTable) -> Result<(BoxedMatrix, Values)>,
+    columns: impl FnOnce(Arc<DataFile>, BedShape, &VariantTable) -> Result<(BoxedMatrix, Values)>,
 ) -> Result<Genotypes> {
     let variants = || variant_file.and_then(|path| Ok((bim::read(&path)?, path)));
     let (samples, variants) = rayon::join(samples, variants);
     let (samples, (variants, variant_file)) = (samples?, variants?);
-    let shape = Shape { samples: samples.len(), variants: variants.len() };
+    let shape = BedShape { samples: samples.len(), variants: variants.len() };
     let (matrix, values) = columns(file.clone(), shape, &variants)?;
     let companions = vec![variant_file, samples.path.clone()];
     Ok(Genotypes::new((matrix, samples, variants), values, vec![file], companions))
@@ -109,12 +109,12 @@ fn warn_of_multiallelic(path: &Path, variants: &VariantTable) {
 
 fn bed_columns(
     file: Arc<DataFile>,
-    shape: Shape,
+    shape: BedShape,
     prefix: &Prefix,
 ) -> Result<(BoxedMatrix, Values)> {
     let checked = shape.check(&signature(&file)?, file.len(), &prefix.0.to_string_lossy());
     checked.map_err(|why| Error::file(file.path(), why))?;
-    let runs = vec![Run { first_variant: 0, offset: bed::SIGNATURE.len() }];
+    let runs = vec![PackedRun { first_variant: 0, offset: bed::SIGNATURE.len() }];
     Ok((Box::new(PackedColumns { file, shape, runs, has_lengths: false }), Values::default()))
 }
 

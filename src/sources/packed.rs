@@ -7,23 +7,23 @@ use std::sync::Arc;
 use super::file::DataFile;
 use crate::column::Column;
 use crate::error::{Error, Result};
-use crate::formats::bed::{self, Shape};
+use crate::formats::bed::{self, BedShape};
 use crate::matrix::{Matrix, Storage};
 
 /// The size of the length that Parquet puts before a run of bytes.
 pub(super) const LENGTH_BYTES: usize = 4;
 
 /// Variants that lie back to back in the file.
-pub(super) struct Run {
+pub(super) struct PackedRun {
     pub(super) first_variant: usize,
     pub(super) offset: usize,
 }
 
 pub(super) struct PackedColumns {
     pub(super) file: Arc<DataFile>,
-    pub(super) shape: Shape,
+    pub(super) shape: BedShape,
     /// In ascending order of both variants and offsets, from variant 0.
-    pub(super) runs: Vec<Run>,
+    pub(super) runs: Vec<PackedRun>,
     /// Whether each variant's calls follow their length.
     pub(super) has_lengths: bool,
 }

@@ -11,14 +11,14 @@ use super::forms::Forms;
 use super::sizes::Sizes;
 use crate::column::Column;
 use crate::error::{Error, Result};
-use crate::formats::bed::{self, Shape};
+use crate::formats::bed::{self, BedShape};
 use crate::formats::levels::FINEST;
-use crate::formats::pgen::{Calls, Decoder, Index, Mode};
+use crate::formats::pgen::{Decoder, Index, Mode, RecordCalls};
 use crate::formats::variants::VariantTable;
 use crate::matrix::{Matrix, Storage};
 
 /// Reads the header, which lies in the file or in a `.pgi` beside it.
-pub(super) fn read_index(file: &DataFile, mode: Mode, shape: Shape) -> Result<Index> {
+pub(super) fn read_index(file: &DataFile, mode: Mode, shape: BedShape) -> Result<Index> {
     let extension = if mode == Mode::ListedApart { "pgi" } else { "" };
     let path = file.path().with_added_extension(extension);
     let header = BufReader::new(File::open(&path).map_err(Error::io(&path))?);
@@ -39,7 +39,7 @@ pub(super) struct PgenColumns {
 }
 
 /// A record to decode, for its own sake or only as the base of the next ones.
-struct Step {
+struct ReadStep {
     variant: usize,
     wanted: bool,
 }
@@ -68,20 +68,20 @@ impl PgenColumns {
     }
 
     /// The records behind `indices`, in file order.
-    fn steps(&self, indices: &[usize]) -> Vec<Step> {
-        let mut steps: Vec<Step> = Vec::with_capacity(indices.len());
+    fn steps(&self, indices: &[usize]) -> Vec<ReadStep> {
+        let mut steps: Vec<ReadStep> = Vec::with_capacity(indices.len());
         for &variant in indices {
             // A base at or before the previous step is that step's own, and is decoded already.
             let undecoded = steps.last().map_or(0, |last| last.variant + 1);
             if let Some(base) = self.index.base(variant, undecoded) {
-                steps.push(Step { variant: base, wanted: false });
+                steps.push(ReadStep { variant: base, wanted: false });
             }
-            steps.push(Step { variant, wanted: true });
+            steps.push(ReadStep { variant, wanted: true });
         }
         steps
     }
 
-    fn range(&self, step: &Step) -> Range<usize> {
+    fn range(&self, step: &ReadStep) -> Range<usize> {
         match step.wanted && self.gives_dosages && self.index.types()[step.variant].has_dosages() {
             true => self.index.range(step.variant),
             false => self.index.range_of_calls(step.variant, self.forms.samples),
@@ -89,7 +89,7 @@ impl PgenColumns {
     }
 
     /// A variant from its calls and the `rest` of its record.
-    fn column(&self, variant: usize, calls: Calls, rest: &[u8]) -> Option<Column<'static>> {
+    fn column(&self, variant: usize, calls: RecordCalls, rest: &[u8]) -> Option<Column<'static>> {
         if !self.gives_dosages {
             return Some(self.forms.of_calls(calls));
         }
@@ -143,7 +143,7 @@ impl Matrix for PgenColumns {
         let ranges: Vec<_> = steps.iter().map(|step| self.range(step)).collect();
         let (mut columns, mut base) = (Vec::with_capacity(indices.len()), None);
         self.file.visit(&ranges, |k, mut record| {
-            let Step { variant, wanted } = steps[k];
+            let ReadStep { variant, wanted } = steps[k];
             let damaged = || self.damaged(variant);
             let calls = self.decoder.calls(types[variant], &mut record, base.as_ref());
             let calls = calls.ok_or_else(damaged)?;

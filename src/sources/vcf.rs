@@ -14,7 +14,7 @@ use super::{Genotypes, names};
 use crate::error::{Error, Result};
 use crate::formats::atomic::{self, PARTIAL_PREFIX};
 use crate::formats::lines::excerpt;
-use crate::formats::vcf::{Header, Parser, Reader};
+use crate::formats::vcf::{Parser, Reader, VcfHeader};
 
 /// Reads the dosages in `field`, or else the calls. `number` tells the run's inputs apart.
 pub(super) fn open(
@@ -90,7 +90,12 @@ fn unnamed(
 }
 
 /// Goes by the fields that the header declares, if it declares any.
-fn check_fields(path: &Path, header: &Header, field: Option<&str>, hard_calls: bool) -> Result<()> {
+fn check_fields(
+    path: &Path,
+    header: &VcfHeader,
+    field: Option<&str>,
+    hard_calls: bool,
+) -> Result<()> {
     let has = |name: &str| header.fields.iter().any(|declared| declared == name);
     let dosages = ["DS", "GP"].into_iter().find(|name| has(name));
     if header.samples.is_empty() {

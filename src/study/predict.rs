@@ -7,7 +7,7 @@ use super::monitor::Monitor;
 use super::options::PredictOptions;
 use super::options::machine::threads;
 use super::output::is_same_file;
-use super::risks::Risks;
+use super::risks::AbsoluteRisks;
 use super::scored::{Columns, Scored};
 use crate::cohort::{OtherCohort, OtherRequest};
 use crate::error::{Error, Result};
@@ -31,7 +31,7 @@ fn score(
 ) -> Result<Scored> {
     options.check()?;
     let paths = model.paths_named(options.model.trait_name.as_deref())?;
-    let risks = Risks::of(model, paths, options.model.step, &options.times)?;
+    let risks = AbsoluteRisks::of(model, paths, options.model.step, &options.times)?;
     let cohort = options.genotypes.open(&|file, done, of| monitor.preparing(file, done, of))?;
     let kept = options.samples.resolve().apply(&cohort)?;
     let rows: Vec<_> = (0..kept.len()).filter(|&row| kept[row]).collect();
@@ -109,7 +109,7 @@ impl PredictOptions {
         &'a self,
         model: &'a Model,
         paths: &[Path],
-        risks: &[Risks<'a>],
+        risks: &[AbsoluteRisks<'a>],
         cohort: &Genotypes,
     ) -> OtherRequest<'a> {
         // As a table, a .fam would number its parents and sex among the traits.

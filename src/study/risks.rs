@@ -10,13 +10,13 @@ use crate::path::Path;
 use crate::report::words::counted;
 
 /// What one Cox trait's risks are computed from.
-pub(super) struct Risks<'a> {
+pub(super) struct AbsoluteRisks<'a> {
     pub(super) hazard: &'a BaselineHazard,
     coding: Option<&'a TraitCoding>,
     times: &'a [f64],
 }
 
-impl<'a> Risks<'a> {
+impl<'a> AbsoluteRisks<'a> {
     /// One for each Cox trait of `paths`, unless there are no `times`.
     pub(super) fn of(
         model: &'a Model,

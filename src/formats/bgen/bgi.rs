@@ -7,9 +7,9 @@ use std::path::Path;
 
 use super::bytes::invalid;
 use super::catalog::{Catalog, Sites};
-use super::header::Header;
+use super::header::BgenHeader;
 use super::site::{Reference, is_name};
-use super::sqlite::{Database, Value};
+use super::sqlite::{Database, SqlValue};
 use crate::formats::ids::Variant;
 use crate::formats::variants::VariantTable;
 
@@ -27,7 +27,7 @@ const COLUMNS: [&str; 8] = [
 const SPOT_CHECKS: usize = 32;
 
 /// A row of the index.
-struct Entry {
+struct IndexEntry {
     record: Range<usize>,
     /// Its place among the listed variants, unless only the file has its name or all its alleles.
     listed: Option<usize>,
@@ -38,7 +38,7 @@ pub(crate) fn read_index(
     index: &Path,
     path: &Path,
     size: usize,
-    header: &Header,
+    header: &BgenHeader,
     reference: Reference,
 ) -> io::Result<Catalog> {
     let (mut entries, listed) = read_entries(index, reference)?;
@@ -70,19 +70,27 @@ pub(crate) fn read_index(
     Ok(Catalog { variants, offsets, largest_inflated: sites.largest_inflated })
 }
 
-fn read_entries(index: &Path, reference: Reference) -> io::Result<(Vec<Entry>, VariantTable)> {
+fn read_entries(index: &Path, reference: Reference) -> io::Result<(Vec<IndexEntry>, VariantTable)> {
     let (mut entries, mut listed) = (Vec::new(), VariantTable::default());
     Database::open(index)?.for_each_row("Variant", COLUMNS, |row| {
         let [chrom, id, first, second, pos, alleles, start, bytes] = row;
-        let [Value::Whole(pos), Value::Whole(alleles), Value::Whole(start), Value::Whole(bytes)] =
-            [pos, alleles, start, bytes]
+        let [
+            SqlValue::Whole(pos),
+            SqlValue::Whole(alleles),
+            SqlValue::Whole(start),
+            SqlValue::Whole(bytes),
+        ] = [pos, alleles, start, bytes]
         else {
             return Err(invalid("a variant has no place"));
         };
         let record = start as usize..start.saturating_add(bytes.max(0)) as usize;
-        let mut entry = Entry { record, listed: None };
-        if let [Value::Text(chrom), Value::Text(id), Value::Text(first), Value::Text(second)] =
-            [chrom, id, first, second]
+        let mut entry = IndexEntry { record, listed: None };
+        if let [
+            SqlValue::Text(chrom),
+            SqlValue::Text(id),
+            SqlValue::Text(first),
+            SqlValue::Text(second),
+        ] = [chrom, id, first, second]
             && alleles == 2
             && is_name(id)
         {

@@ -5,7 +5,7 @@ use std::io::{self, BufReader, ErrorKind, Read, Seek};
 use std::path::Path;
 
 use super::bytes::invalid;
-use super::header::Header;
+use super::header::BgenHeader;
 use super::site::{Reference, Site};
 use crate::error::{Error, Result};
 use crate::formats::variants::VariantTable;
@@ -27,7 +27,7 @@ impl Catalog {
     pub(crate) fn walk(
         path: &Path,
         size: usize,
-        header: &Header,
+        header: &BgenHeader,
         reference: Reference,
         progress: impl Fn(usize) -> Result<()>,
     ) -> Result<Self> {
@@ -60,7 +60,7 @@ impl Catalog {
 const CUT_SHORT: ErrorKind = ErrorKind::UnexpectedEof;
 
 /// What to say of a fault in the record of variant `number`, from 1.
-pub(super) fn describe(cause: &io::Error, number: usize, header: &Header) -> String {
+pub(super) fn describe(cause: &io::Error, number: usize, header: &BgenHeader) -> String {
     let variant = format!("variant number {number} of {}", header.variants);
     match cause.kind() {
         CUT_SHORT => format!("the file is cut short or damaged in {variant}; copy it again"),
@@ -73,13 +73,13 @@ pub(super) fn describe(cause: &io::Error, number: usize, header: &Header) -> Str
 pub(super) struct Sites<'a> {
     file: BufReader<File>,
     position: usize,
-    header: &'a Header,
+    header: &'a BgenHeader,
     pub(super) site: Site,
     pub(super) largest_inflated: usize,
 }
 
 impl<'a> Sites<'a> {
-    pub(super) fn open(path: &Path, header: &'a Header) -> io::Result<Self> {
+    pub(super) fn open(path: &Path, header: &'a BgenHeader) -> io::Result<Self> {
         let file = BufReader::with_capacity(BUFFER_BYTES, File::open(path)?);
         Ok(Self { file, position: 0, header, site: Site::default(), largest_inflated: 0 })
     }

@@ -4,13 +4,13 @@ use std::io;
 
 use super::bytes::invalid;
 use super::catalog::describe;
-use super::header::{Compression, Header, Layout};
-use super::probabilities::{self, Dosages};
+use super::header::{BgenHeader, BgenLayout, Compression};
+use super::probabilities::{self, DecodedDosages};
 use super::site::{PREAMBLE_BYTES, Reference, Site};
 
 /// Decodes one record after another, with the same buffers.
-pub(crate) struct Decoder<'a> {
-    header: &'a Header,
+pub(crate) struct BgenDecoder<'a> {
+    header: &'a BgenHeader,
     reference: Reference,
     site: Site,
     inflater: Option<Inflater>,
@@ -22,8 +22,8 @@ enum Inflater {
     Zstd(zstd::zstd_safe::DCtx<'static>),
 }
 
-impl<'a> Decoder<'a> {
-    pub(crate) fn new(header: &'a Header, reference: Reference) -> Self {
+impl<'a> BgenDecoder<'a> {
+    pub(crate) fn new(header: &'a BgenHeader, reference: Reference) -> Self {
         let inflater = match header.compression {
             Compression::None => None,
             Compression::Zlib => Some(Inflater::Zlib(libdeflater::Decompressor::new())),
@@ -33,18 +33,18 @@ impl<'a> Decoder<'a> {
     }
 
     /// The memory that decoding takes, given the `largest_inflated` of the unusual records.
-    pub(crate) fn bytes_needed(header: &Header, largest_inflated: usize) -> usize {
+    pub(crate) fn bytes_needed(header: &BgenHeader, largest_inflated: usize) -> usize {
         const INFLATER_BYTES: usize = 256 << 10;
         let usual = PREAMBLE_BYTES + header.samples * (1 + 2 * size_of::<u32>());
         INFLATER_BYTES + largest_inflated.max(usual) + size_of::<u16>() * header.samples
     }
 
     /// The dosages in the `record` of the variant at `index`, or why it has none.
-    pub(crate) fn decode(&mut self, index: usize, record: &[u8]) -> Result<Dosages, String> {
+    pub(crate) fn decode(&mut self, index: usize, record: &[u8]) -> Result<DecodedDosages, String> {
         self.dosages(record).map_err(|cause| describe(&cause, index + 1, self.header))
     }
 
-    fn dosages(&mut self, mut record: &[u8]) -> io::Result<Dosages> {
+    fn dosages(&mut self, mut record: &[u8]) -> io::Result<DecodedDosages> {
         let Self { header, reference, site, inflater, buffer } = self;
         site.read(&mut record, header)?;
         if record.len() != site.stored {
@@ -67,8 +67,8 @@ impl<'a> Decoder<'a> {
             data = buffer;
         }
         match header.layout {
-            Layout::Triples => Ok(probabilities::triples(data, *reference)),
-            Layout::Flexible => {
+            BgenLayout::Triples => Ok(probabilities::triples(data, *reference)),
+            BgenLayout::Flexible => {
                 probabilities::flexible(data, header.samples, site.allele_count, *reference)
                     .map_err(invalid)
             }

@@ -18,7 +18,7 @@ pub(super) enum Compression {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Layout {
+pub(super) enum BgenLayout {
     /// Version 1.1: two alleles, and three 16-bit probabilities for each sample.
     Triples,
     /// Versions 1.2 and 1.3: any alleles, ploidy, phase and precision.
@@ -26,15 +26,15 @@ pub(super) enum Layout {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Header {
+pub(crate) struct BgenHeader {
     pub(crate) samples: usize,
     pub(crate) variants: usize,
     pub(super) first_record: usize,
     pub(super) compression: Compression,
-    pub(super) layout: Layout,
+    pub(super) layout: BgenLayout,
 }
 
-impl Header {
+impl BgenHeader {
     /// Reads the header of a file of `size` bytes, and the samples' IDs if it has them.
     pub(crate) fn read(
         mut file: impl Read,
@@ -64,8 +64,8 @@ impl Header {
             other => return Err(unsupported("compression", other)),
         };
         let layout = match flags >> 2 & 15 {
-            1 => Layout::Triples,
-            2 => Layout::Flexible,
+            1 => BgenLayout::Triples,
+            2 => BgenLayout::Flexible,
             other => return Err(unsupported("layout", other)),
         };
         let first_record = size_of::<u32>() + offset;

@@ -14,6 +14,6 @@ mod sqlite;
 
 pub(crate) use bgi::read_index;
 pub(crate) use catalog::Catalog;
-pub(crate) use decoder::Decoder;
-pub(crate) use header::Header;
+pub(crate) use decoder::BgenDecoder;
+pub(crate) use header::BgenHeader;
 pub use site::Reference;

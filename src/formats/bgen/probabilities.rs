@@ -13,13 +13,13 @@ const SLACK: u64 = 1;
 
 const WRONG_LENGTH: &str = "it has too few or too many probabilities for its samples' ploidy";
 
-pub(crate) struct Dosages {
+pub(crate) struct DecodedDosages {
     pub(crate) levels: Vec<u16>,
     pub(crate) per_copy: u16,
 }
 
 /// Version 1.1, where the three probabilities need not add up to 1, and are all zero if missing.
-pub(super) fn triples(data: &[u8], reference: Reference) -> Dosages {
+pub(super) fn triples(data: &[u8], reference: Reference) -> DecodedDosages {
     let level = |triple: &[[u8; 2]; 3]| {
         let [first, mixed, last] = triple.map(|bytes| u32::from(u16::from_le_bytes(bytes)));
         let copies = mixed + 2 * if reference == Reference::First { last } else { first };
@@ -28,7 +28,7 @@ pub(super) fn triples(data: &[u8], reference: Reference) -> Dosages {
         level.map_or(MISSING, |level| level as u16)
     };
     let levels = data.as_chunks().0.as_chunks().0.iter().map(level).collect();
-    Dosages { levels, per_copy: FINEST }
+    DecodedDosages { levels, per_copy: FINEST }
 }
 
 /// Versions 1.2 and 1.3.
@@ -37,7 +37,7 @@ pub(super) fn flexible(
     samples: usize,
     alleles: usize,
     reference: Reference,
-) -> Result<Dosages, &'static str> {
+) -> Result<DecodedDosages, &'static str> {
     let (head, values) = data.split_at_checked(PREAMBLE_BYTES + samples).ok_or(WRONG_LENGTH)?;
     if head[..4] != (samples as u32).to_le_bytes() || head[4..6] != (alleles as u16).to_le_bytes() {
         return Err("its probabilities are for other numbers of samples or alleles");
@@ -47,11 +47,12 @@ pub(super) fn flexible(
     else {
         return Err("its phase or its number of bits is not one that the format has");
     };
-    let block = Block { ploidies, values, alleles, bits, is_phased: phased == 1, reference };
+    let block =
+        ProbabilityBlock { ploidies, values, alleles, bits, is_phased: phased == 1, reference };
     block.usual().map_or_else(|| block.general(most_ploidy), Ok)
 }
 
-struct Block<'a> {
+struct ProbabilityBlock<'a> {
     ploidies: &'a [u8],
     /// For each sample, or for each of its haplotypes, all probabilities but the last.
     values: &'a [u8],
@@ -61,10 +62,10 @@ struct Block<'a> {
     reference: Reference,
 }
 
-impl Block<'_> {
+impl ProbabilityBlock<'_> {
     /// Two alleles in diploid samples at 8 or 16 bits, in loops that vectorize. `None` for any
     /// other block, and for one that may be damaged.
-    fn usual(&self) -> Option<Dosages> {
+    fn usual(&self) -> Option<DecodedDosages> {
         let oddities = self.ploidies.iter().fold(0, |all, byte| all | byte ^ 2);
         let is_whole = self.values.len() == self.ploidies.len() * usize::from(self.bits / 4);
         if self.alleles != 2 || oddities & !IS_MISSING != 0 || !is_whole {
@@ -85,7 +86,7 @@ impl Block<'_> {
 
     /// A sample's two values are the chances of the first allele on each haplotype, or else of two
     /// copies of it and of one.
-    fn of_bytes(&self) -> Option<Dosages> {
+    fn of_bytes(&self) -> Option<DecodedDosages> {
         const SURE: u16 = u8::MAX as u16;
         let pairs = self.values.as_chunks().0.iter().map(|&pair| u16::from_le_bytes(pair));
         let pairs = pairs.map(|pair| (pair & SURE, pair >> 8));
@@ -96,10 +97,10 @@ impl Block<'_> {
         let weight = if self.is_phased { 1 } else { 2 };
         let origin = if self.reference == Reference::First { 2 * SURE } else { 0 };
         let levels = pairs.map(|(a, b)| (weight * a + b).min(2 * SURE).abs_diff(origin));
-        Some(Dosages { levels: levels.collect(), per_copy: SURE })
+        Some(DecodedDosages { levels: levels.collect(), per_copy: SURE })
     }
 
-    fn of_shorts(&self) -> Option<Dosages> {
+    fn of_shorts(&self) -> Option<DecodedDosages> {
         const SURE: u32 = u16::MAX as u32;
         let pairs = self.values.as_chunks().0.iter().map(|&pair| u32::from_le_bytes(pair));
         let pairs = pairs.map(|pair| (pair & SURE, pair >> 16));
@@ -112,14 +113,15 @@ impl Block<'_> {
         let copies = pairs.map(|(a, b)| (weight * a + b).min(2 * SURE).abs_diff(origin));
         // The nearest level to `copies * FINEST / SURE`, where SURE is one less than 4 * FINEST.
         let levels = copies.map(|copies| ((copies + 2 + ((copies + 2) >> 16)) >> 2) as u16);
-        Some(Dosages { levels: levels.collect(), per_copy: FINEST })
+        Some(DecodedDosages { levels: levels.collect(), per_copy: FINEST })
     }
 
-    fn general(&self, most_ploidy: u8) -> Result<Dosages, &'static str> {
+    fn general(&self, most_ploidy: u8) -> Result<DecodedDosages, &'static str> {
         let sure = (1_u64 << self.bits) - 1;
         let is_exact = sure <= FINEST.into() && most_ploidy <= 2;
         let per_copy = if is_exact { sure as u16 } else { FINEST };
-        let mut values = Values { bytes: self.values, bits: self.bits.into(), sure, place: 0 };
+        let mut values =
+            PackedProbabilities { bytes: self.values, bits: self.bits.into(), sure, place: 0 };
         let mut genotypes: [Vec<u8>; PLOIDY as usize + 1] = std::array::from_fn(|_| Vec::new());
         let mut levels = Vec::with_capacity(self.ploidies.len());
         for &byte in self.ploidies {
@@ -153,7 +155,7 @@ impl Block<'_> {
             });
         }
         let is_used_up = values.place.div_ceil(8) == self.values.len();
-        is_used_up.then_some(Dosages { levels, per_copy }).ok_or(WRONG_LENGTH)
+        is_used_up.then_some(DecodedDosages { levels, per_copy }).ok_or(WRONG_LENGTH)
     }
 
     /// The copies of the reference allele in each genotype of so many `copies`. They come in the
@@ -174,7 +176,7 @@ impl Block<'_> {
 }
 
 /// Probabilities of any number of bits. Beyond the end of the bytes they are zero.
-struct Values<'a> {
+struct PackedProbabilities<'a> {
     bytes: &'a [u8],
     bits: usize,
     /// The value of a probability of 1.
@@ -183,7 +185,7 @@ struct Values<'a> {
     place: usize,
 }
 
-impl Values<'_> {
+impl PackedProbabilities<'_> {
     #[inline]
     fn take(&mut self) -> u64 {
         let rest = self.bytes.get(self.place / 8..).unwrap_or_default();
@@ -216,8 +218,15 @@ impl Values<'_> {
 mod tests {
     use super::*;
 
-    fn block<'a>(ploidies: &'a [u8], values: &'a [u8], bits: u8) -> Block<'a> {
-        Block { ploidies, values, alleles: 2, bits, is_phased: false, reference: Reference::First }
+    fn block<'a>(ploidies: &'a [u8], values: &'a [u8], bits: u8) -> ProbabilityBlock<'a> {
+        ProbabilityBlock {
+            ploidies,
+            values,
+            alleles: 2,
+            bits,
+            is_phased: false,
+            reference: Reference::First,
+        }
     }
 
     #[test]
@@ -231,7 +240,11 @@ mod tests {
             ploidies[9] |= IS_MISSING;
             for is_phased in [false, true] {
                 for reference in [Reference::First, Reference::Last] {
-                    let block = Block { is_phased, reference, ..block(&ploidies, &values, bits) };
+                    let block = ProbabilityBlock {
+                        is_phased,
+                        reference,
+                        ..block(&ploidies, &values, bits)
+                    };
                     let (usual, general) = (block.usual().unwrap(), block.general(2).unwrap());
                     assert!(usual.levels == general.levels && usual.per_copy == general.per_copy);
                 }
@@ -242,9 +255,9 @@ mod tests {
     #[test]
     fn genotypes_come_in_the_order_of_the_specification() {
         // For three copies of three alleles it lists 111, 112, 122, 222, 113, 123, 223, 133, 233, 333.
-        let first = Block { alleles: 3, ..block(&[], &[0; 9], 8) };
+        let first = ProbabilityBlock { alleles: 3, ..block(&[], &[0; 9], 8) };
         assert_eq!(first.genotypes(3).unwrap(), [3, 2, 1, 0, 2, 1, 0, 1, 0, 0]);
-        let last = Block { reference: Reference::Last, ..first };
+        let last = ProbabilityBlock { reference: Reference::Last, ..first };
         assert_eq!(last.genotypes(3).unwrap(), [0, 0, 0, 0, 1, 1, 1, 2, 2, 3]);
         assert_eq!(last.genotypes(4), Err(WRONG_LENGTH));
     }

@@ -3,7 +3,7 @@
 use std::io::{self, Read};
 
 use super::bytes::{append_text, invalid, long, short};
-use super::header::{Compression, Header, Layout};
+use super::header::{BgenHeader, BgenLayout, Compression};
 use crate::formats::ids::Variant;
 use crate::formats::text::MAX_LINE_BYTES;
 
@@ -41,8 +41,8 @@ pub(super) struct Site {
 }
 
 impl Site {
-    pub(super) fn read(&mut self, record: &mut impl Read, header: &Header) -> io::Result<()> {
-        if header.layout == Layout::Triples && long(record)? != header.samples {
+    pub(super) fn read(&mut self, record: &mut impl Read, header: &BgenHeader) -> io::Result<()> {
+        if header.layout == BgenLayout::Triples && long(record)? != header.samples {
             return Err(invalid("it has another number of samples than the file"));
         }
         for text in [&mut self.snp_id, &mut self.rsid, &mut self.chrom] {
@@ -51,7 +51,7 @@ impl Site {
             append_text(record, length, text)?;
         }
         self.pos = long(record)?;
-        self.allele_count = if header.layout == Layout::Triples { 2 } else { short(record)? };
+        self.allele_count = if header.layout == BgenLayout::Triples { 2 } else { short(record)? };
         self.read_alleles(record)?;
         self.read_lengths(record, header)
     }
@@ -76,13 +76,15 @@ impl Site {
         Ok(())
     }
 
-    fn read_lengths(&mut self, record: &mut impl Read, header: &Header) -> io::Result<()> {
+    fn read_lengths(&mut self, record: &mut impl Read, header: &BgenHeader) -> io::Result<()> {
         let triples = 3 * size_of::<u16>() * header.samples;
         (self.stored, self.inflated) = match (header.layout, header.compression) {
-            (Layout::Triples, Compression::None) => (triples, triples),
-            (Layout::Triples, _) => (long(record)?, triples),
-            (Layout::Flexible, Compression::None) => long(record).map(|bytes| (bytes, bytes))?,
-            (Layout::Flexible, _) => {
+            (BgenLayout::Triples, Compression::None) => (triples, triples),
+            (BgenLayout::Triples, _) => (long(record)?, triples),
+            (BgenLayout::Flexible, Compression::None) => {
+                long(record).map(|bytes| (bytes, bytes))?
+            }
+            (BgenLayout::Flexible, _) => {
                 (long(record)?.saturating_sub(size_of::<u32>()), long(record)?)
             }
         };

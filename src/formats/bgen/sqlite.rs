@@ -14,7 +14,7 @@ const HEADER_BYTES: usize = 100;
 const SMALLEST_USABLE_PAGE: usize = 480;
 
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Value<'a> {
+pub(super) enum SqlValue<'a> {
     Whole(i64),
     Text(&'a str),
     Other,
@@ -49,16 +49,16 @@ impl Database {
         &self,
         table: &str,
         columns: [&str; N],
-        mut each: impl FnMut([Value<'_>; N]) -> io::Result<()>,
+        mut each: impl FnMut([SqlValue<'_>; N]) -> io::Result<()>,
     ) -> io::Result<()> {
         let mut found = None;
         self.for_each_record(1, |row| {
             if let [
-                Value::Text("table"),
-                Value::Text(name),
+                SqlValue::Text("table"),
+                SqlValue::Text(name),
                 _,
-                Value::Whole(root),
-                Value::Text(sql),
+                SqlValue::Whole(root),
+                SqlValue::Text(sql),
             ] = *row
                 && name.eq_ignore_ascii_case(table)
             {
@@ -73,7 +73,7 @@ impl Database {
             *place = names.iter().position(|name| name == column).ok_or_else(unknown)?;
         }
         self.for_each_record(root, |row| {
-            each(places.map(|place| row.get(place).copied().unwrap_or(Value::Other)))
+            each(places.map(|place| row.get(place).copied().unwrap_or(SqlValue::Other)))
         })
     }
 
@@ -81,16 +81,16 @@ impl Database {
     fn for_each_record(
         &self,
         root: usize,
-        mut each: impl FnMut(&[Value<'_>]) -> io::Result<()>,
+        mut each: impl FnMut(&[SqlValue<'_>]) -> io::Result<()>,
     ) -> io::Result<()> {
         // No page is part of a tree twice, so a walk that reads more than all goes in a circle.
         let (mut waiting, mut unread) = (vec![root], self.pages);
         while let Some(number) = waiting.pop() {
             let bytes = self.page(number, &mut unread)?;
-            let page = Page::parse(&bytes, number, self.usable).ok_or_else(damaged)?;
+            let page = TreePage::parse(&bytes, number, self.usable).ok_or_else(damaged)?;
             // Children are read from left to right, which is mostly the order of the file.
             waiting.extend(page.children.iter().rev());
-            for Cell { start, rest } in page.cells {
+            for TreeCell { start, rest } in page.cells {
                 let whole = rest.map(|rest| self.join(start, rest, &mut unread)).transpose()?;
                 each(&values(whole.as_deref().unwrap_or(start)).ok_or_else(damaged)?)?;
             }
@@ -120,13 +120,13 @@ impl Database {
     }
 }
 
-struct Page<'a> {
+struct TreePage<'a> {
     children: Vec<usize>,
-    cells: Vec<Cell<'a>>,
+    cells: Vec<TreeCell<'a>>,
 }
 
 /// A record, as far as its own page holds it.
-struct Cell<'a> {
+struct TreeCell<'a> {
     start: &'a [u8],
     rest: Option<Overflow>,
 }
@@ -136,7 +136,7 @@ struct Overflow {
     record_bytes: usize,
 }
 
-impl<'a> Page<'a> {
+impl<'a> TreePage<'a> {
     fn parse(bytes: &'a [u8], number: usize, usable: usize) -> Option<Self> {
         let header = &bytes[if number == 1 { HEADER_BYTES } else { 0 }..];
         // A table with row IDs has records only in its leaves. One without is stored as an index.
@@ -156,7 +156,7 @@ impl<'a> Page<'a> {
                 page.children.push(big_endian(cell.split_off(..4)?));
             }
             if is_leaf || !has_row_ids {
-                page.cells.push(Cell::parse(cell, has_row_ids, usable)?);
+                page.cells.push(TreeCell::parse(cell, has_row_ids, usable)?);
             }
         }
         page.children.extend((!is_leaf).then(|| big_endian(&header[8..12])));
@@ -164,7 +164,7 @@ impl<'a> Page<'a> {
     }
 }
 
-impl<'a> Cell<'a> {
+impl<'a> TreeCell<'a> {
     fn parse(mut cell: &'a [u8], has_row_id: bool, usable: usize) -> Option<Self> {
         let record_bytes = varint(&mut cell)?;
         if has_row_id {
@@ -184,7 +184,7 @@ impl<'a> Cell<'a> {
 }
 
 /// The columns of a record, which begins with a list of their types.
-fn values(record: &[u8]) -> Option<Vec<Value<'_>>> {
+fn values(record: &[u8]) -> Option<Vec<SqlValue<'_>>> {
     let mut after_length = record;
     let (types, mut body) = record.split_at_checked(varint(&mut after_length)?)?;
     let mut types = types.get(record.len() - after_length.len()..)?;
@@ -196,11 +196,11 @@ fn values(record: &[u8]) -> Option<Vec<Value<'_>>> {
         values.push(match kind {
             1..=6 => {
                 let sign = i64::from(bytes[0] as i8) >> 8;
-                Value::Whole(bytes.iter().fold(sign, |all, &byte| all << 8 | i64::from(byte)))
+                SqlValue::Whole(bytes.iter().fold(sign, |all, &byte| all << 8 | i64::from(byte)))
             }
-            8 | 9 => Value::Whole(kind as i64 - 8),
-            13.. if kind % 2 == 1 => str::from_utf8(bytes).map_or(Value::Other, Value::Text),
-            _ => Value::Other,
+            8 | 9 => SqlValue::Whole(kind as i64 - 8),
+            13.. if kind % 2 == 1 => str::from_utf8(bytes).map_or(SqlValue::Other, SqlValue::Text),
+            _ => SqlValue::Other,
         });
     }
     Some(values)

@@ -21,14 +21,14 @@ const REFUSED: [(&str, &str); 3] = [
 
 /// One file of a data set.
 #[derive(Debug, PartialEq)]
-pub(crate) struct Part {
+pub(crate) struct DatasetPart {
     pub(crate) path: PathBuf,
     /// The columns that the folders above it give to all its rows, as `chrom=7` does, from the
     /// outermost. A null is empty.
     pub(crate) keys: Vec<(String, String)>,
 }
 
-impl Part {
+impl DatasetPart {
     /// The value of the key with the earliest of `names`, in any case.
     pub(crate) fn key(&self, names: &[&str]) -> Option<&str> {
         let find = |name: &&str| self.keys.iter().find(|(key, _)| key.eq_ignore_ascii_case(name));
@@ -38,9 +38,9 @@ impl Part {
 
 /// The parts under the folder `path`, of which some may have no rows, or else `path` itself.
 /// They are sorted by name, with numbers by their value: `part-2` comes before `part-10`.
-pub(crate) fn parts(path: &Path) -> Result<Vec<Part>> {
+pub(crate) fn parts(path: &Path) -> Result<Vec<DatasetPart>> {
     if !path.is_dir() {
-        return Ok(vec![Part { path: path.to_owned(), keys: Vec::new() }]);
+        return Ok(vec![DatasetPart { path: path.to_owned(), keys: Vec::new() }]);
     }
     let mut parts = Vec::new();
     collect(path, &[], 0, &mut parts)?;
@@ -54,7 +54,7 @@ fn collect(
     folder: &Path,
     keys: &[(String, String)],
     depth: usize,
-    parts: &mut Vec<Part>,
+    parts: &mut Vec<DatasetPart>,
 ) -> Result<()> {
     if depth > MAX_DEPTH {
         let why = format!("the folders are nested over {MAX_DEPTH} deep; look for a circular link");
@@ -80,7 +80,7 @@ fn collect(
             keys.extend(key.map(|(key, value)| (unescape(key), unescape(value))));
             collect(&path, &keys, depth + 1, parts)?;
         } else if is_part(&path)? {
-            parts.push(Part { path, keys: keys.to_vec() });
+            parts.push(DatasetPart { path, keys: keys.to_vec() });
         } else {
             tracing::warn!("{} is not a Parquet file, and is left out.", path.display());
         }
@@ -142,7 +142,7 @@ mod tests {
             fs::create_dir_all(path.parent().unwrap()).unwrap();
             fs::write(path, if name.ends_with(".txt") { "note" } else { "PAR1" }).unwrap();
         }
-        let describe = |part: Part| {
+        let describe = |part: DatasetPart| {
             format!("{} {:?}", part.path.file_name().unwrap().to_str().unwrap(), part.keys)
         };
         Ok(parts(folder.path())?.into_iter().map(describe).collect())

@@ -52,10 +52,10 @@ fn check(page: &Page, level_runs: usize) -> Option<()> {
     };
     let values = after_levels(page, level_runs)?;
     let (mut input, most) = (Thrift::new(values, values.len()), page.num_values().into());
-    let first = Header::read(&mut input, most)?;
+    let first = DeltaHeader::read(&mut input, most)?;
     if has_prefixes {
         first.skip_blocks(&mut input)?;
-        Header::read(&mut input, most)?;
+        DeltaHeader::read(&mut input, most)?;
     }
     Some(())
 }
@@ -79,13 +79,13 @@ fn after_levels(page: &Page, level_runs: usize) -> Option<&[u8]> {
 }
 
 /// The start of a run of delta-encoded integers.
-struct Header {
+struct DeltaHeader {
     block: u64,
     miniblocks: u64,
     count: u64,
 }
 
-impl Header {
+impl DeltaHeader {
     fn read(input: &mut Thrift<&[u8]>, most: u64) -> Option<Self> {
         let mut next = || input.varint().ok();
         let (block, miniblocks, count, _first_value) = (next()?, next()?, next()?, next()?);

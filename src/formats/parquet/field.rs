@@ -23,7 +23,7 @@ pub(crate) enum Content {
 
 /// How stored values become numbers.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(super) enum Coding {
+pub(super) enum FieldCoding {
     #[default]
     Plain,
     Unsigned,
@@ -44,7 +44,7 @@ pub(crate) struct Field {
     /// The most that one row group of this column takes once decompressed.
     pub(crate) largest_chunk: usize,
     pub(super) physical: Physical,
-    pub(super) coding: Coding,
+    pub(super) coding: FieldCoding,
     pub(super) length: i32,
     /// The definition level of a value that is present.
     pub(super) present: i16,
@@ -63,7 +63,7 @@ impl Field {
 
 /// A node of the schema's tree, as the footer lists it.
 #[derive(Default)]
-struct Node {
+struct SchemaNode {
     name: String,
     physical: Option<i64>,
     length: usize,
@@ -88,7 +88,7 @@ pub(super) fn read_schema(thrift: &mut Thrift<impl BufRead>) -> Result<Vec<Field
     // The groups that are open, each with the number of children still to come.
     let mut groups: Vec<(Ancestry, usize)> = Vec::new();
     thrift.items(|thrift, _| {
-        let node = Node::read(thrift)?;
+        let node = SchemaNode::read(thrift)?;
         if groups.is_empty() {
             groups.push((Ancestry::default(), node.children));
             return Ok(());
@@ -115,7 +115,7 @@ pub(super) fn read_schema(thrift: &mut Thrift<impl BufRead>) -> Result<Vec<Field
 }
 
 impl Ancestry {
-    fn descend(&self, node: &Node) -> Self {
+    fn descend(&self, node: &SchemaNode) -> Self {
         const REQUIRED: i64 = 0;
         const REPEATED: i64 = 2;
         let lists = self.lists + usize::from(node.repetition == REPEATED);
@@ -133,7 +133,7 @@ impl Ancestry {
     }
 }
 
-impl Node {
+impl SchemaNode {
     fn read(thrift: &mut Thrift<impl BufRead>) -> Result<Self> {
         let mut node = Self::default();
         thrift.fields(|thrift, number, wire| {
@@ -163,8 +163,8 @@ impl Node {
         let physical = *physical.ok_or_else(|| damaged("a column has no known type"))?;
         let (content, coding) = self.meaning(physical);
         let is_flat_enough = ancestry.lists <= 1 && !ancestry.in_list_of_records;
-        let is_integer =
-            matches!(physical, INT32 | INT64) && matches!(coding, Coding::Plain | Coding::Unsigned);
+        let is_integer = matches!(physical, INT32 | INT64)
+            && matches!(coding, FieldCoding::Plain | FieldCoding::Unsigned);
         Ok(Field {
             name: ancestry.name,
             content: if is_flat_enough { content } else { Content::Other },
@@ -180,23 +180,23 @@ impl Node {
     }
 
     /// The numbers are those of `ConvertedType` and `LogicalType` in Parquet's Thrift definition.
-    fn meaning(&self, physical: Physical) -> (Content, Coding) {
+    fn meaning(&self, physical: Physical) -> (Content, FieldCoding) {
         use Physical::*;
         match (physical, self.converted, self.logical) {
             (INT96, ..) | (_, Some(6..=10), _) | (_, _, Some(6..=8)) => {
-                (Content::Other, Coding::Plain)
+                (Content::Other, FieldCoding::Plain)
             }
-            (_, Some(5), _) => (Content::Number, Coding::Decimal { scale: self.scale as i32 }),
+            (_, Some(5), _) => (Content::Number, FieldCoding::Decimal { scale: self.scale as i32 }),
             // A decimal whose scale is not where the format requires it.
-            (_, _, Some(5)) => (Content::Other, Coding::Plain),
-            (INT32 | INT64, Some(11..=14), _) => (Content::Number, Coding::Unsigned),
-            (BOOLEAN | INT32 | INT64 | FLOAT | DOUBLE, ..) => (Content::Number, Coding::Plain),
+            (_, _, Some(5)) => (Content::Other, FieldCoding::Plain),
+            (INT32 | INT64, Some(11..=14), _) => (Content::Number, FieldCoding::Unsigned),
+            (BOOLEAN | INT32 | INT64 | FLOAT | DOUBLE, ..) => (Content::Number, FieldCoding::Plain),
             (FIXED_LEN_BYTE_ARRAY, _, Some(15)) if self.length == 2 => {
-                (Content::Number, Coding::Half)
+                (Content::Number, FieldCoding::Half)
             }
-            (_, Some(0 | 4), _) | (_, _, Some(1 | 4)) => (Content::Text, Coding::Plain),
-            (_, None, None) => (Content::Bytes, Coding::Plain),
-            _ => (Content::Other, Coding::Plain),
+            (_, Some(0 | 4), _) | (_, _, Some(1 | 4)) => (Content::Text, FieldCoding::Plain),
+            (_, None, None) => (Content::Bytes, FieldCoding::Plain),
+            _ => (Content::Other, FieldCoding::Plain),
         }
     }
 }

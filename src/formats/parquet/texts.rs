@@ -6,7 +6,7 @@ use std::io::Result;
 use parquet::basic::Type as Physical;
 use parquet::data_type::Int64Type;
 
-use super::field::Coding;
+use super::field::FieldCoding;
 use super::{Content, Pages, unusable};
 
 /// A few bytes can repeat a value without end. So the text of a column may take what its pages do
@@ -47,10 +47,10 @@ impl Texts {
                 add(Some(&text), starts)
             })?,
             // A double cannot hold every 64-bit ID.
-            (_, Physical::INT64, Coding::Plain) => {
+            (_, Physical::INT64, FieldCoding::Plain) => {
                 pages.each_value::<Int64Type>(|x, starts| add(x.map(|x| x as _), starts))?;
             }
-            (_, Physical::INT64, Coding::Unsigned) => {
+            (_, Physical::INT64, FieldCoding::Unsigned) => {
                 pages.each_value::<Int64Type>(|x, starts| {
                     add(x.map(|x| x.cast_unsigned()).as_ref().map(|x| x as _), starts)
                 })?

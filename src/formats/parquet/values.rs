@@ -17,7 +17,7 @@ use parquet::file::serialized_reader::SerializedPageReader;
 use parquet::schema::types::{ColumnDescriptor, ColumnPath, Type};
 
 use super::delta::CheckedDeltas;
-use super::field::Coding;
+use super::field::FieldCoding;
 use super::{Chunk, Field, Page, damaged};
 use crate::formats::contained::contained;
 
@@ -98,24 +98,24 @@ impl<'a> Pages<'a> {
     /// A batch of a list column never spans rows.
     pub(crate) fn numbers(&self, each: impl FnMut(&[f64], bool) -> Result<()>) -> Result<()> {
         let unit = match self.field.coding {
-            Coding::Decimal { scale } => 10_f64.powi(scale),
+            FieldCoding::Decimal { scale } => 10_f64.powi(scale),
             _ => 1.0,
         };
         match (self.field.physical, self.field.coding) {
             (Physical::BOOLEAN, _) => self.convert::<BoolType>(|&x| x.into(), each),
-            (Physical::INT32, Coding::Plain) => self.convert::<Int32Type>(|&x| x.into(), each),
-            (Physical::INT32, Coding::Unsigned) => {
+            (Physical::INT32, FieldCoding::Plain) => self.convert::<Int32Type>(|&x| x.into(), each),
+            (Physical::INT32, FieldCoding::Unsigned) => {
                 self.convert::<Int32Type>(|x| x.cast_unsigned().into(), each)
             }
             (Physical::INT32, _) => self.convert::<Int32Type>(|&x| f64::from(x) / unit, each),
-            (Physical::INT64, Coding::Plain) => self.convert::<Int64Type>(|&x| x as f64, each),
-            (Physical::INT64, Coding::Unsigned) => {
+            (Physical::INT64, FieldCoding::Plain) => self.convert::<Int64Type>(|&x| x as f64, each),
+            (Physical::INT64, FieldCoding::Unsigned) => {
                 self.convert::<Int64Type>(|x| x.cast_unsigned() as f64, each)
             }
             (Physical::INT64, _) => self.convert::<Int64Type>(|&x| x as f64 / unit, each),
             (Physical::FLOAT, _) => self.convert::<FloatType>(|&x| x.into(), each),
             (Physical::DOUBLE, _) => self.convert::<DoubleType>(|&x| x, each),
-            (Physical::FIXED_LEN_BYTE_ARRAY, Coding::Half) => {
+            (Physical::FIXED_LEN_BYTE_ARRAY, FieldCoding::Half) => {
                 self.convert::<FixedLenByteArrayType>(|x| half(x.data()), each)
             }
             (Physical::FIXED_LEN_BYTE_ARRAY, _) => {

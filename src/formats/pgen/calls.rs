@@ -14,12 +14,12 @@ const LOW_BITS: u8 = 0x55;
 
 /// Hard calls, as counts of ALT alleles. A list stays a list.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Calls {
+pub(crate) enum RecordCalls {
     Packed(Vec<u8>),
     Listed(Listed<u8>),
 }
 
-impl Calls {
+impl RecordCalls {
     /// `base` holds the calls that an LD-compressed record differs from.
     pub(super) fn take(
         kind: RecordType,

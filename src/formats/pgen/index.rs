@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::list::number;
 use super::record_type::RecordType;
-use crate::formats::bed::{self, Shape};
+use crate::formats::bed::{self, BedShape};
 
 const BLOCK_VARIANTS: usize = 1 << 16;
 /// The magic number, the mode, the two dimensions and the control byte.
@@ -64,8 +64,8 @@ impl Index {
     }
 
     /// Reads the header of a file of `size` bytes, which its companions say has this `shape`.
-    pub(crate) fn read(header: impl Read, shape: Shape, size: usize) -> Result<Self, String> {
-        let mut header = Header { reader: header, position: 0 };
+    pub(crate) fn read(header: impl Read, shape: BedShape, size: usize) -> Result<Self, String> {
+        let mut header = PgenHeader { reader: header, position: 0 };
         let preamble = header.take(PREAMBLE_BYTES)?;
         let (variants, samples) = (number(&preamble[3..7]), number(&preamble[7..11]));
         if (samples, variants) != (shape.samples, shape.variants) {
@@ -75,7 +75,7 @@ impl Index {
                 shape.samples, shape.variants
             ));
         }
-        let (mode, control) = (preamble[2], Control(preamble[11]));
+        let (mode, control) = (preamble[2], ControlByte(preamble[11]));
         let index = match Mode::of(&preamble[..3]) {
             Ok(Mode::Fixed(kind)) => Self::fixed(kind, control, shape),
             _ => Self::listed(&mut header, control, variants)?,
@@ -96,7 +96,7 @@ impl Index {
         Ok(index)
     }
 
-    fn fixed(kind: RecordType, control: Control, shape: Shape) -> Self {
+    fn fixed(kind: RecordType, control: ControlByte, shape: BedShape) -> Self {
         let start = PREAMBLE_BYTES + control.flag_bytes(shape.variants);
         let dosage_tracks = kind.0.count_ones() as usize;
         let length = bed::width(shape.samples) + dosage_tracks * size_of::<u16>() * shape.samples;
@@ -105,8 +105,8 @@ impl Index {
     }
 
     fn listed(
-        header: &mut Header<impl Read>,
-        control: Control,
+        header: &mut PgenHeader<impl Read>,
+        control: ControlByte,
         variants: usize,
     ) -> Result<Self, String> {
         let (type_bits, length_bytes) = control.widths()?;
@@ -161,9 +161,9 @@ impl Index {
 
 /// The byte that says how the rest of the header is laid out.
 #[derive(Clone, Copy)]
-struct Control(u8);
+struct ControlByte(u8);
 
-impl Control {
+impl ControlByte {
     /// The bits of a record's type and the bytes of its length.
     fn widths(self) -> Result<(usize, usize), String> {
         match usize::from(self.0 & 0xf) {
@@ -183,12 +183,12 @@ impl Control {
     }
 }
 
-struct Header<R> {
+struct PgenHeader<R> {
     reader: R,
     position: usize,
 }
 
-impl<R: Read> Header<R> {
+impl<R: Read> PgenHeader<R> {
     fn take(&mut self, count: usize) -> Result<Vec<u8>, String> {
         let mut bytes = vec![0; count];
         self.reader.read_exact(&mut bytes).map_err(|cause: io::Error| match cause.kind() {

@@ -12,7 +12,7 @@ mod record;
 mod record_type;
 mod skipped;
 
-pub(crate) use calls::Calls;
+pub(crate) use calls::RecordCalls;
 pub(crate) use encode::{encode, encode_listed};
 pub(crate) use index::{Index, Mode};
 pub(crate) use record::{Decoded, Decoder};

@@ -1,6 +1,6 @@
 //! A variant's whole record.
 
-use super::calls::Calls;
+use super::calls::RecordCalls;
 use super::record_type::{DosageTrack, RecordType};
 use super::{dosages, skipped};
 use crate::formats::levels::{self, Expander, Listed};
@@ -8,7 +8,7 @@ use crate::formats::levels::{self, Expander, Listed};
 /// A variant in the form nearest to how its record stores it.
 #[derive(Debug, PartialEq)]
 pub(crate) enum Decoded {
-    Calls(Calls),
+    Calls(RecordCalls),
     Listed(Listed<u16>),
     Levels(Vec<u16>),
 }
@@ -28,9 +28,9 @@ impl Decoder {
         &self,
         kind: RecordType,
         record: &mut &[u8],
-        base: Option<&Calls>,
-    ) -> Option<Calls> {
-        let calls = Calls::take(kind, record, base, self.samples)?;
+        base: Option<&RecordCalls>,
+    ) -> Option<RecordCalls> {
+        let calls = RecordCalls::take(kind, record, base, self.samples)?;
         (record.is_empty() || !kind.has_only_calls()).then_some(calls)
     }
 
@@ -40,7 +40,7 @@ impl Decoder {
         &self,
         kind: RecordType,
         mut rest: &[u8],
-        calls: Calls,
+        calls: RecordCalls,
         alt_alleles: usize,
     ) -> Option<Decoded> {
         let (samples, per_copy) = (self.samples, self.expander.per_copy);
@@ -52,7 +52,7 @@ impl Decoder {
             (DosageTrack::All, _) => {
                 Decoded::Levels(dosages::take_all(&mut rest, samples, per_copy)?)
             }
-            (DosageTrack::Listed, Calls::Listed(calls)) => {
+            (DosageTrack::Listed, RecordCalls::Listed(calls)) => {
                 let changes = dosages::take_listed(&mut rest, samples, per_copy)?;
                 Decoded::Listed(self.listed_levels(calls).changed(changes))
             }
@@ -77,10 +77,10 @@ impl Decoder {
         calls.map(|code| levels[usize::from(code & 3)])
     }
 
-    fn levels(&self, calls: Calls) -> Vec<u16> {
+    fn levels(&self, calls: RecordCalls) -> Vec<u16> {
         match calls {
-            Calls::Packed(calls) => self.expander.expand(&calls, self.samples),
-            Calls::Listed(calls) => self.listed_levels(calls).spread(self.samples),
+            RecordCalls::Packed(calls) => self.expander.expand(&calls, self.samples),
+            RecordCalls::Listed(calls) => self.listed_levels(calls).spread(self.samples),
         }
     }
 }
@@ -91,7 +91,7 @@ mod tests {
     use crate::formats::pgen::{encode, encode_listed};
 
     /// The five samples of a record, at four levels a copy.
-    fn decoded(kind: u8, mut record: &[u8], base: Option<&Calls>) -> Option<String> {
+    fn decoded(kind: u8, mut record: &[u8], base: Option<&RecordCalls>) -> Option<String> {
         let (kind, decoder) = (RecordType(kind), Decoder::new(5, 4));
         let calls = decoder.calls(kind, &mut record, base)?;
         let levels = all_levels(&decoder, decoder.with_dosages(kind, record, calls, 1)?);
@@ -119,7 +119,7 @@ mod tests {
         assert_eq!(decoded(6, &LIST, None).unwrap(), "8.884");
         assert_eq!(decoded(7, &LIST, None).unwrap(), "....4");
 
-        let base = |kind, mut record| Calls::take(RecordType(kind), &mut record, None, 5);
+        let base = |kind, mut record| RecordCalls::take(RecordType(kind), &mut record, None, 5);
         let (packed, listed) = (base(0, &PLAIN[..]), base(4, &[2, 1, 0b10_01, 1]));
         assert_eq!(decoded(2, &LIST, packed.as_ref()).unwrap(), "0.8.4");
         assert_eq!(decoded(3, &LIST, packed.as_ref()).unwrap(), "8.0.4");

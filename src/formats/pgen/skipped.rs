@@ -1,7 +1,7 @@
 //! The tracks between the hard calls and the dosages. Nothing says how long they are, so to get
 //! past them takes counting.
 
-use super::calls::Calls;
+use super::calls::RecordCalls;
 use super::list::List;
 use super::record_type::RecordType;
 
@@ -9,7 +9,7 @@ use super::record_type::RecordType;
 pub(super) fn skip(
     kind: RecordType,
     record: &mut &[u8],
-    calls: &Calls,
+    calls: &RecordCalls,
     samples: usize,
     alt_alleles: usize,
 ) -> Option<()> {
@@ -26,7 +26,7 @@ pub(super) fn skip(
 /// Returns the number of calls with two different ALT alleles.
 fn skip_rarer_alleles(
     record: &mut &[u8],
-    calls: &Calls,
+    calls: &RecordCalls,
     samples: usize,
     alt_alleles: usize,
 ) -> Option<usize> {

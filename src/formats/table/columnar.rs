@@ -9,7 +9,7 @@ use std::path::Path;
 
 use super::{Preview, Row, Shown};
 use crate::error::{Error, Result};
-use crate::formats::parquet::dataset::{Part, parts};
+use crate::formats::parquet::dataset::{DatasetPart, parts};
 use crate::formats::parquet::{Content, Footer, Pages, RowGroup, Texts, unusable};
 
 /// The key under which pandas describes its frame.
@@ -24,7 +24,7 @@ pub(super) struct Columnar {
 }
 
 struct PartFile {
-    part: Part,
+    part: DatasetPart,
     footer: Footer,
     /// For each column of the table, where this file has it.
     places: Vec<Place>,
@@ -112,7 +112,7 @@ impl Columnar {
 }
 
 impl PartFile {
-    fn open(part: Part) -> Result<Self> {
+    fn open(part: DatasetPart) -> Result<Self> {
         let read = |file: File| Footer::read(&file, file.metadata()?.len() as usize, &[PANDAS_KEY]);
         let footer = File::open(&part.path).and_then(read).map_err(Error::io(&part.path))?;
         Ok(Self { part, footer, places: Vec::new() })
@@ -162,10 +162,10 @@ impl PartFile {
         Ok(())
     }
 
-    fn read(&self, handle: &File, group: &RowGroup, column: usize) -> io::Result<Values> {
+    fn read(&self, handle: &File, group: &RowGroup, column: usize) -> io::Result<ColumnValues> {
         let (field, chunk) = match self.places[column] {
             Place::Field(field) => (&self.footer.fields[field], group.chunk(field)),
-            Place::Key(key) => return Ok(Values::Constant(self.part.keys[key].1.clone())),
+            Place::Key(key) => return Ok(ColumnValues::Constant(self.part.keys[key].1.clone())),
         };
         if field.is_list {
             let name = Shown(&field.name);
@@ -176,10 +176,10 @@ impl PartFile {
             let numbers = pages.all_numbers()?;
             // A long ID may have lost digits on its way into a double.
             if !numbers.iter().any(|number| number.abs() >= 2_f64.powi(53)) {
-                return Ok(Values::Numbers(numbers));
+                return Ok(ColumnValues::Numbers(numbers));
             }
         }
-        Texts::decode(&pages, chunk.rows).map(Values::Texts)
+        Texts::decode(&pages, chunk.rows).map(ColumnValues::Texts)
     }
 }
 
@@ -196,13 +196,13 @@ fn is_parquet(start: [u8; 5]) -> bool {
 }
 
 /// One column of one row group.
-enum Values {
+enum ColumnValues {
     Numbers(Vec<f64>),
     Texts(Texts),
     Constant(String),
 }
 
-impl Values {
+impl ColumnValues {
     /// A whole number has no point, so that an ID that was stored as a float still matches.
     fn write(&self, row: usize, text: &mut String) {
         match self {

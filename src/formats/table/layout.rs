@@ -25,7 +25,7 @@ pub(super) fn key_rank(keys: &[&str], name: &str) -> Option<usize> {
 
 /// Finds the layout of a table that begins with `head`. Its header, if any, holds one of `keys`.
 pub(super) fn detect(head: &[&str], keys: &[&str]) -> Layout {
-    let readings = Separator::ALL.map(|separator| Reading::new(head, separator, keys));
+    let readings = Separator::ALL.map(|separator| LayoutGuess::new(head, separator, keys));
     // `min_by_key` takes the first of equals: the preferred separator, and the earliest line.
     let header_at = |line| {
         let headers = readings.iter().filter_map(|reading| reading.header_at(line, head));
@@ -47,7 +47,7 @@ pub(super) fn detect(head: &[&str], keys: &[&str]) -> Layout {
 
 /// How one line falls into fields.
 #[derive(Clone, Copy, Default)]
-struct Shape {
+struct TableShape {
     fields: usize,
     /// The fields up to the last that is not empty.
     filled: usize,
@@ -58,7 +58,7 @@ struct Shape {
     first_has_blanks: bool,
 }
 
-impl Shape {
+impl TableShape {
     fn new(line: &str, separator: Separator, keys: &[&str]) -> Self {
         let (mut shape, mut scratch) = (Self::default(), String::new());
         let Some(fields) = separator.fields(line, &mut scratch) else { return shape };
@@ -83,40 +83,40 @@ impl Shape {
 }
 
 /// The first lines as one separator reads them.
-struct Reading {
+struct LayoutGuess {
     separator: Separator,
-    shapes: Vec<Shape>,
+    shapes: Vec<TableShape>,
 }
 
-impl Reading {
+impl LayoutGuess {
     fn new(head: &[&str], separator: Separator, keys: &[&str]) -> Self {
-        let shapes = head.iter().map(|line| Shape::new(line, separator, keys)).collect();
+        let shapes = head.iter().map(|line| TableShape::new(line, separator, keys)).collect();
         Self { separator, shapes }
     }
 
-    fn header_at(&self, line: usize, head: &[&str]) -> Option<Header> {
+    fn header_at(&self, line: usize, head: &[&str]) -> Option<TableHeader> {
         let (key, filled) = (self.shapes[line].key?, self.shapes[line].filled);
         // A key can be a value too, as a group named SNP is: then it recurs, or follows rows.
         let others = self.shapes.iter().zip(head).filter(|(_, text)| **text != head[line]);
         let recurs = others.filter(|(other, _)| other.key == Some(key)).count() > 1;
         let rows_above = self.shapes[..line].iter().filter(|row| row.filled == filled).count();
         let follows_rows = key.1 > 0 && rows_above > 3 && rows_above == line;
-        (!recurs && !follows_rows).then(|| Header { key, ..self.as_header(line) })
+        (!recurs && !follows_rows).then(|| TableHeader { key, ..self.as_header(line) })
     }
 
-    fn as_header(&self, line: usize) -> Header {
+    fn as_header(&self, line: usize) -> TableHeader {
         let (header, rows) = (self.shapes[line], &self.shapes[line + 1..]);
         let longer = rows.iter().filter(|row| row.fields > header.fields).count();
         let row_names =
             2 * longer > rows.len() && rows.iter().any(|row| row.filled == header.filled + 1);
         let width = header.filled + usize::from(row_names);
         let fitting_rows = rows.iter().filter(|row| row.fits(width)).count();
-        Header { separator: self.separator, line, key: (0, 0), row_names, width, fitting_rows }
+        TableHeader { separator: self.separator, line, key: (0, 0), row_names, width, fitting_rows }
     }
 
     /// How many of the rows below `line` have its width, and begin with what may be an ID.
     fn rows_as_wide_as(&self, line: usize) -> usize {
-        let fits = |row: &&Shape| row.fits(self.shapes[line].filled) && !row.first_has_blanks;
+        let fits = |row: &&TableShape| row.fits(self.shapes[line].filled) && !row.first_has_blanks;
         self.shapes[line + 1..].iter().filter(fits).count()
     }
 
@@ -131,7 +131,7 @@ impl Reading {
 }
 
 /// A line that may be the header.
-struct Header {
+struct TableHeader {
     separator: Separator,
     line: usize,
     key: (usize, usize),
@@ -141,7 +141,7 @@ struct Header {
     fitting_rows: usize,
 }
 
-impl Header {
+impl TableHeader {
     fn layout(&self, head: &[&str]) -> Layout {
         let mut scratch = String::new();
         let fields = self.separator.fields(head[self.line], &mut scratch);
@@ -157,8 +157,8 @@ impl Header {
 }
 
 /// With no key to go by, the only header that can be told is one that stands over row names.
-fn without_key(head: &[&str], readings: &[Reading; 5]) -> Layout {
-    let splits = |reading: &&Reading| {
+fn without_key(head: &[&str], readings: &[LayoutGuess; 5]) -> Layout {
+    let splits = |reading: &&LayoutGuess| {
         let split = reading.shapes.iter().filter(|row| row.fields > 1 && !row.first_has_blanks);
         2 * split.count() > head.len()
     };
@@ -166,7 +166,7 @@ fn without_key(head: &[&str], readings: &[Reading; 5]) -> Layout {
     let reading = readings.iter().find(splits).unwrap_or(blanks);
     let width = reading.common_width();
     // A spreadsheet pads a title with separators.
-    let is_row = |row: &Shape| row.fits(width) && row.filled >= width.min(2);
+    let is_row = |row: &TableShape| row.fits(width) && row.filled >= width.min(2);
     let first = reading.shapes.iter().position(is_row).unwrap_or(0);
 
     let opens_empty = |line: usize| reading.shapes.get(line).map(|row| row.first_is_empty);

@@ -1,6 +1,6 @@
 //! The samples' fields in a record of a BCF: for each field, an array of equal width a sample.
 
-use super::sample::{Call, Fault, Site};
+use super::sample::{Call, Fault, VcfSite};
 
 pub(super) const DAMAGED: Fault = Fault(None, "it is damaged; copy the file again");
 
@@ -24,7 +24,7 @@ struct Series<'a> {
 pub(super) fn read_levels(
     mut bytes: &[u8],
     samples: usize,
-    site: &Site,
+    site: &VcfSite,
     keys: [Option<usize>; 2],
     levels: &mut Vec<u16>,
 ) -> Result<(), Fault> {

@@ -13,7 +13,7 @@ const MAX_ENTRY: usize = 1 << 24;
 /// The fields of a line before the samples.
 pub(super) const FIXED_FIELDS: usize = 9;
 
-pub(crate) struct Header {
+pub(crate) struct VcfHeader {
     pub(crate) samples: Vec<String>,
     /// The fields that it declares for the samples, such as `GT`.
     pub(crate) fields: Vec<String>,
@@ -22,7 +22,7 @@ pub(crate) struct Header {
     pub(super) dictionaries: Option<StringMaps>,
 }
 
-impl Header {
+impl VcfHeader {
     pub(super) fn of_text(source: impl BufRead) -> io::Result<Self> {
         Self::read(source).map(|(header, _)| header)
     }

@@ -10,6 +10,6 @@ mod record;
 mod sample;
 mod text;
 
-pub(crate) use header::Header;
+pub(crate) use header::VcfHeader;
 pub(crate) use reader::{Batch, Reader};
 pub(crate) use record::Parser;

@@ -5,7 +5,7 @@ use std::io::{self, BufRead, BufReader, ErrorKind, Read, Seek};
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
-use super::header::{Header, invalid};
+use super::header::{VcfHeader, invalid};
 use crate::error::{Error, Result};
 use crate::formats::text::MAX_LINE_BYTES;
 
@@ -34,14 +34,14 @@ pub(crate) type Batch = Vec<(u64, Vec<u8>)>;
 
 impl Reader {
     /// Opens a VCF or a BCF, whichever it is, and reads its header.
-    pub(crate) fn open(path: &Path) -> Result<(Self, Header)> {
+    pub(crate) fn open(path: &Path) -> Result<(Self, VcfHeader)> {
         let open = || -> io::Result<_> {
             let file = File::open(path)?;
             let mut source = BufReader::with_capacity(BUFFER_BYTES, decompressed(&file)?);
             let is_binary = source.fill_buf()?.starts_with(b"BCF");
             let header = match is_binary {
-                true => Header::of_binary(&mut source)?,
-                false => Header::of_text(&mut source)?,
+                true => VcfHeader::of_binary(&mut source)?,
+                false => VcfHeader::of_text(&mut source)?,
             };
             let longest_record = MAX_LINE_BYTES + MAX_BYTES_PER_SAMPLE * header.samples.len();
             let (path, number) = (path.to_owned(), if is_binary { 0 } else { header.lines });

@@ -7,8 +7,8 @@ use noodles_vcf::header::StringMaps;
 use noodles_vcf::variant::record::{AlternateBases, Samples};
 
 use super::binary::{self, DAMAGED};
-use super::header::{FIXED_FIELDS, Header};
-use super::sample::{Fault, Site};
+use super::header::{FIXED_FIELDS, VcfHeader};
+use super::sample::{Fault, VcfSite};
 use super::text;
 use crate::error::{Error, Result};
 use crate::formats::contained::contained;
@@ -17,7 +17,7 @@ use crate::formats::lines::excerpt;
 
 pub(crate) struct Parser<'a> {
     pub(crate) path: &'a Path,
-    pub(crate) header: &'a Header,
+    pub(crate) header: &'a VcfHeader,
     /// The field of dosages, such as DS or GP. Without one, the calls are read.
     pub(crate) field: Option<&'a str>,
 }
@@ -39,8 +39,8 @@ impl Parsed {
         Variant { chrom, id, pos: Some(self.pos as i64), effect_allele, other_allele }
     }
 
-    fn site(&self, field: Option<&str>) -> Site {
-        Site::new(&self.chrom, self.alts.split(',').count(), field)
+    fn site(&self, field: Option<&str>) -> VcfSite {
+        VcfSite::new(&self.chrom, self.alts.split(',').count(), field)
     }
 }
 
@@ -53,7 +53,7 @@ impl Parser<'_> {
         levels: &mut Vec<u16>,
     ) -> Result<Parsed> {
         levels.clear();
-        let Header { samples, dictionaries, .. } = self.header;
+        let VcfHeader { samples, dictionaries, .. } = self.header;
         let parsed = match dictionaries {
             Some(dictionaries) => self.binary(record, dictionaries, levels),
             None => self.text(record.trim_ascii_end(), levels),

@@ -30,14 +30,14 @@ impl Call {
 }
 
 /// What the samples of one record share.
-pub(super) struct Site {
+pub(super) struct VcfSite {
     alleles: usize,
     may_be_haploid: bool,
     /// Whether the numbers are the probability of each genotype, or the dosage of each ALT allele.
     has_probabilities: bool,
 }
 
-impl Site {
+impl VcfSite {
     pub(super) fn new(chrom: &str, alt_alleles: usize, field: Option<&str>) -> Self {
         let name = chrom.trim_start_matches(['c', 'C', 'h', 'H', 'r', 'R']);
         let haploid = ["X", "Y", "M", "MT", "23", "24", "26"];

@@ -1,11 +1,11 @@
 //! The samples' fields in a line of a VCF.
 
-use super::sample::{Call, Fault, Site};
+use super::sample::{Call, Fault, VcfSite};
 
 /// Appends the level of each sample in `line`, which starts with the FORMAT column.
 pub(super) fn read_levels(
     mut line: &[u8],
-    site: &Site,
+    site: &VcfSite,
     field: Option<&str>,
     levels: &mut Vec<u16>,
 ) -> Result<(), Fault> {
@@ -110,7 +110,7 @@ mod tests {
 
     /// The copies of each sample of `line`, or the start of the reason why there are none.
     fn copies(chrom: &str, alts: usize, field: Option<&str>, line: &str) -> String {
-        let (site, mut levels) = (Site::new(chrom, alts, field), Vec::new());
+        let (site, mut levels) = (VcfSite::new(chrom, alts, field), Vec::new());
         let shown = |&level: &u16| match level {
             MISSING => ".".to_owned(),
             level => (f64::from(level) / f64::from(FINEST)).to_string(),

@@ -22,7 +22,7 @@ pub(in crate::model) fn read(
     let footer = Footer::read(file, file.metadata()?.len() as usize, &[])?;
     let mut variants = HashMap::new();
     for stored in &footer.groups {
-        let group = Group::read(file, &footer, stored)?;
+        let group = CoefficientGroup::read(file, &footer, stored)?;
         for row in 0..stored.rows {
             group.place(row, paths, &mut variants)?;
         }
@@ -31,7 +31,7 @@ pub(in crate::model) fn read(
 }
 
 /// The decoded columns of one row group. A null is NaN or empty.
-struct Group {
+struct CoefficientGroup {
     name: Texts,
     step: Vec<f64>,
     response: Texts,
@@ -48,7 +48,7 @@ struct Group {
     scale: Vec<f64>,
 }
 
-impl Group {
+impl CoefficientGroup {
     fn read(file: &File, footer: &Footer, group: &RowGroup) -> Result<Self> {
         let pages = |name: &str, content: Content| -> Result<Pages> {
             let suits =

@@ -42,31 +42,31 @@ struct TraitText {
 }
 
 #[derive(Clone, Copy)]
-enum Term<'a> {
+enum WrittenTerm<'a> {
     Intercept,
     Covariate(&'a ByteArray),
     Variant(&'a VariantText, &'a Effect),
 }
 
-struct Row<'a> {
+struct CoefficientRow<'a> {
     name: &'a ByteArray,
     step: i32,
     response: Option<&'a ByteArray>,
-    term: Term<'a>,
+    term: WrittenTerm<'a>,
     beta: f64,
 }
 
-impl Row<'_> {
+impl CoefficientRow<'_> {
     fn variant(&self) -> Option<(&VariantText, &Effect)> {
         match self.term {
-            Term::Variant(text, effect) => Some((text, effect)),
-            Term::Intercept | Term::Covariate(_) => None,
+            WrittenTerm::Variant(text, effect) => Some((text, effect)),
+            WrittenTerm::Intercept | WrittenTerm::Covariate(_) => None,
         }
     }
 }
 
 /// A step, and the place of its rows among all.
-struct Run<'a> {
+struct StepRun<'a> {
     text: &'a TraitText,
     number: i32,
     step: &'a Step,
@@ -81,7 +81,7 @@ pub(in crate::model) fn write(model: &Model, out: impl Write + Send) -> Result<(
         for (number, step) in (1..).zip(&path.steps) {
             let rows = total..total + text.unpenalized(step).count() + step.effects.len();
             total = rows.end;
-            runs.push(Run { text, number, step, rows });
+            runs.push(StepRun { text, number, step, rows });
         }
     }
 
@@ -154,32 +154,33 @@ impl TraitText {
     }
 
     /// The response, the term and the value of each intercept and covariate that is not zero.
-    fn unpenalized(&self, step: &Step) -> impl Iterator<Item = (usize, Term<'_>, f64)> {
+    fn unpenalized(&self, step: &Step) -> impl Iterator<Item = (usize, WrittenTerm<'_>, f64)> {
         let width = self.covariates.len();
-        let intercepts = step.intercepts.iter().enumerate().map(|(k, &b)| (k, Term::Intercept, b));
+        let intercepts =
+            step.intercepts.iter().enumerate().map(|(k, &b)| (k, WrittenTerm::Intercept, b));
         let covariates = step.covariates.iter().enumerate().map(move |(at, &beta)| {
-            (at / width, Term::Covariate(&self.covariates[at % width]), beta)
+            (at / width, WrittenTerm::Covariate(&self.covariates[at % width]), beta)
         });
         intercepts.chain(covariates).filter(|&(.., beta)| beta != 0.0)
     }
 }
 
-impl Run<'_> {
+impl StepRun<'_> {
     /// The rows whose place is `first` or later.
     fn rows_from<'a>(
         &'a self,
         first: usize,
         variants: &'a HashMap<u32, VariantText>,
-    ) -> impl Iterator<Item = Row<'a>> {
+    ) -> impl Iterator<Item = CoefficientRow<'a>> {
         let Self { text, number, step, rows } = self;
         let wanted = rows.end - first.max(rows.start);
         let effects =
             step.effects[step.effects.len().saturating_sub(wanted)..].iter().map(|effect| {
-                let term = Term::Variant(&variants[&effect.column], effect);
+                let term = WrittenTerm::Variant(&variants[&effect.column], effect);
                 (effect.response as usize, term, effect.beta)
             });
         let unpenalized = text.unpenalized(step).skip(rows.len() - wanted);
-        unpenalized.chain(effects).map(|(response, term, beta)| Row {
+        unpenalized.chain(effects).map(|(response, term, beta)| CoefficientRow {
             name: &text.name,
             step: *number,
             response: text.responses.get(response),
@@ -189,24 +190,28 @@ impl Run<'_> {
     }
 }
 
-fn encode(column: &str, rows: &[Row], writer: ColumnWriter) -> Result<ColumnCloseResult> {
+fn encode(
+    column: &str,
+    rows: &[CoefficientRow],
+    writer: ColumnWriter,
+) -> Result<ColumnCloseResult> {
     // Static text is cloned without counting references.
     let [intercept, covariate, variant] =
         [INTERCEPT, COVARIATE, VARIANT].map(|kind| ByteArray::from(Bytes::from(kind)));
-    let chunk = Chunk { rows, writer };
+    let chunk = RowChunk { rows, writer };
     match column {
         "trait" => chunk.text(|row| Some(row.name.clone())),
         "step" => chunk.fill::<Int32Type>(|row| Some(row.step)),
         "response" => chunk.text(|row| row.response.cloned()),
         "kind" => chunk.text(|row| match row.term {
-            Term::Intercept => Some(intercept.clone()),
-            Term::Covariate(_) => Some(covariate.clone()),
-            Term::Variant(..) => Some(variant.clone()),
+            WrittenTerm::Intercept => Some(intercept.clone()),
+            WrittenTerm::Covariate(_) => Some(covariate.clone()),
+            WrittenTerm::Variant(..) => Some(variant.clone()),
         }),
         "term" => chunk.text(|row| match row.term {
-            Term::Intercept => Some(intercept.clone()),
-            Term::Covariate(name) => Some(name.clone()),
-            Term::Variant(text, _) => Some(text.id.clone()),
+            WrittenTerm::Intercept => Some(intercept.clone()),
+            WrittenTerm::Covariate(name) => Some(name.clone()),
+            WrittenTerm::Variant(text, _) => Some(text.id.clone()),
         }),
         "variant_index" => chunk.fill::<Int64Type>(|row| Some(row.variant()?.1.column.into())),
         "chrom" => chunk.text(|row| row.variant()?.0.chrom.clone()),
@@ -221,17 +226,23 @@ fn encode(column: &str, rows: &[Row], writer: ColumnWriter) -> Result<ColumnClos
 }
 
 /// One column of one row group, about to be encoded.
-struct Chunk<'a, 'w> {
-    rows: &'a [Row<'a>],
+struct RowChunk<'a, 'w> {
+    rows: &'a [CoefficientRow<'a>],
     writer: ColumnWriter<'w>,
 }
 
-impl Chunk<'_, '_> {
-    fn text(self, value: impl Fn(&Row) -> Option<ByteArray>) -> Result<ColumnCloseResult> {
+impl RowChunk<'_, '_> {
+    fn text(
+        self,
+        value: impl Fn(&CoefficientRow) -> Option<ByteArray>,
+    ) -> Result<ColumnCloseResult> {
         self.fill::<ByteArrayType>(value)
     }
 
-    fn fill<T: DataType>(self, value: impl Fn(&Row) -> Option<T::T>) -> Result<ColumnCloseResult> {
+    fn fill<T: DataType>(
+        self,
+        value: impl Fn(&CoefficientRow) -> Option<T::T>,
+    ) -> Result<ColumnCloseResult> {
         let mut writer = get_typed_column_writer::<T>(self.writer);
         let (mut values, mut present) = (Vec::new(), Vec::new());
         for rows in self.rows.chunks(1024) {

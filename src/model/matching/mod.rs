@@ -46,7 +46,7 @@ impl Matches<'_> {
 
 /// A column that may be a variant of the model. The better candidate sorts first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-struct Candidate {
+struct MatchCandidate {
     evidence: (Key, Orientation),
     /// Among true duplicates, a cohort with the training data's variant list gets its own back.
     moved: bool,
@@ -61,7 +61,7 @@ pub(super) fn find<'a, 'e>(
     effects: impl Iterator<Item = &'e Effect>,
     cohort: &Genotypes,
 ) -> Matches<'a> {
-    let index = Index::new(variants, effects.map(|effect| effect.column).collect());
+    let index = MatchIndex::new(variants, effects.map(|effect| effect.column).collect());
     let pairs: Vec<(u32, usize, Key)> = (0..cohort.columns())
         .into_par_iter()
         .flat_map_iter(|theirs| {
@@ -81,21 +81,29 @@ pub(super) fn find<'a, 'e>(
             }
             Some((found, alt)) => {
                 let moved = ours as usize != theirs;
-                candidates.push(Candidate { evidence: (key, found), moved, ours, alt, theirs });
+                candidates.push(MatchCandidate {
+                    evidence: (key, found),
+                    moved,
+                    ours,
+                    alt,
+                    theirs,
+                });
             }
         }
     }
     Matches { variants, found: assign(candidates), conflicting }
 }
 
-fn assign(mut candidates: Vec<Candidate>) -> HashMap<u32, Vec<Match>> {
+fn assign(mut candidates: Vec<MatchCandidate>) -> HashMap<u32, Vec<Match>> {
     let mut rivals = BTreeMap::<_, usize>::new();
     for candidate in &candidates {
         *rivals.entry((candidate.ours, candidate.alt, candidate.evidence)).or_default() += 1;
     }
     candidates.sort_unstable();
     let (mut found, mut taken) = (HashMap::<_, Vec<Match>>::new(), HashSet::new());
-    for Candidate { evidence: evidence @ (key, orientation), ours, alt, theirs, .. } in candidates {
+    for MatchCandidate { evidence: evidence @ (key, orientation), ours, alt, theirs, .. } in
+        candidates
+    {
         let duplicated = rivals[&(ours, alt, evidence)] > 1;
         // An ID that the cohort uses at several other positions says nothing.
         let ambiguous = duplicated && key == Key::Id;
@@ -110,7 +118,7 @@ fn assign(mut candidates: Vec<Candidate>) -> HashMap<u32, Vec<Match>> {
 }
 
 /// The wanted variants, by ID and by position.
-struct Index<'a> {
+struct MatchIndex<'a> {
     variants: &'a Variants,
     by_id: HashMap<&'a str, u32>,
     by_position: HashMap<i64, Vec<u32>>,
@@ -118,7 +126,7 @@ struct Index<'a> {
     anonymous: HashSet<u32>,
 }
 
-impl<'a> Index<'a> {
+impl<'a> MatchIndex<'a> {
     fn new(variants: &'a Variants, wanted: BTreeSet<u32>) -> Self {
         let mut index = Self {
             variants,

@@ -23,7 +23,7 @@ use super::{Contents, Genotypes};
 use crate::error::{Error, Result};
 use crate::formats::bed;
 use crate::formats::lines::excerpt;
-use crate::formats::parquet::dataset::{self, Part};
+use crate::formats::parquet::dataset::{self, DatasetPart};
 use crate::formats::parquet::{Field, Footer, Pages, Texts};
 use crate::formats::samples::SampleTable;
 
@@ -31,7 +31,7 @@ use crate::formats::samples::SampleTable;
 struct ParquetFile {
     data: Arc<DataFile>,
     footer: Footer,
-    part: Part,
+    part: DatasetPart,
 }
 
 /// Opens a file, or a folder of them.
@@ -89,7 +89,7 @@ fn genotypes(
 }
 
 impl ParquetFile {
-    fn open(part: Part, io: Option<Io>) -> Result<Self> {
+    fn open(part: DatasetPart, io: Option<Io>) -> Result<Self> {
         let data = Arc::new(DataFile::open(&part.path, io)?);
         let keys = [SAMPLES_KEY, VALUES_KEY, VERSION_KEY, roles::PANDAS_KEY];
         let footer = Footer::read(data.handle(), data.len(), &keys);

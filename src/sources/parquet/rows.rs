@@ -11,12 +11,12 @@ use super::missing::MissingCodes;
 use super::narrowest::{self, Narrowest};
 use crate::column::Column;
 use crate::error::Result;
-use crate::formats::bed::{self, Shape};
+use crate::formats::bed::{self, BedShape};
 use crate::formats::parquet::{Field, Page, Pages, unusable};
 use crate::matrix::{Matrix, Storage};
 use crate::sources::BoxedMatrix;
 use crate::sources::forms::Forms;
-use crate::sources::packed::{LENGTH_BYTES, PackedColumns, Run};
+use crate::sources::packed::{LENGTH_BYTES, PackedColumns, PackedRun};
 use crate::sources::sizes::Sizes;
 use crate::sources::values::Values;
 
@@ -57,7 +57,7 @@ impl Coding {
 }
 
 /// A data page and what it takes to decode it.
-pub(super) struct Located {
+pub(super) struct LocatedRows {
     page: Page,
     dictionary: Option<Page>,
     group: usize,
@@ -75,7 +75,7 @@ pub(super) fn list_pages(
     file: &ParquetFile,
     column: usize,
     samples: usize,
-) -> Result<Vec<Located>> {
+) -> Result<Vec<LocatedRows>> {
     let field = &file.footer.fields[column];
     let chunks: Vec<_> = file.footer.groups.iter().map(|group| group.chunk(column)).collect();
     let lists: Vec<_> =
@@ -87,7 +87,7 @@ pub(super) fn list_pages(
         for page in pages.filter(|page| page.values > 0) {
             let places = end..end + page.values;
             end = places.end;
-            located.push(Located { page, dictionary: dictionary.clone(), group, places });
+            located.push(LocatedRows { page, dictionary: dictionary.clone(), group, places });
         }
         if chunk.rows.checked_mul(values_per_variant(field, samples)) != Some(end - start) {
             return Err(file.in_column(field)(unusable(format_args!(
@@ -106,11 +106,11 @@ pub(super) fn matrix(
     file: ParquetFile,
     column: usize,
     samples: usize,
-    pages: Vec<Located>,
+    pages: Vec<LocatedRows>,
     coding: Coding,
 ) -> Result<BoxedMatrix> {
     let field = &file.footer.fields[column];
-    let (shape, width) = (Shape { samples, variants: file.footer.rows }, bed::width(samples));
+    let (shape, width) = (BedShape { samples, variants: file.footer.rows }, bed::width(samples));
     if let Some(length) = field.fixed_length().filter(|_| !field.is_list && coding.tagged.is_none())
     {
         Form::of(length, samples).map_err(file.in_column(field))?;
@@ -118,12 +118,12 @@ pub(super) fn matrix(
     let has_lengths = field.fixed_length().is_none();
     let stride = width + if has_lengths { LENGTH_BYTES } else { 0 };
     // No other form is as short as packed calls, so the size of a page tells.
-    let is_bare = |Located { page, .. }: &Located| {
+    let is_bare = |LocatedRows { page, .. }: &LocatedRows| {
         let is_plain = coding.tagged.is_none() && !field.is_nullable() && page.is_verbatim;
         is_plain && page.body_bytes == page.values * stride
     };
     if pages.iter().all(is_bare) {
-        let run = |Located { page, places, .. }: &Located| Run {
+        let run = |LocatedRows { page, places, .. }: &LocatedRows| PackedRun {
             first_variant: places.start,
             offset: page.range.end - page.body_bytes,
         };
@@ -146,7 +146,7 @@ pub(super) fn matrix(
     Ok(Box::new(VariantRows { file, column, samples, per_variant, pages, coding, sizes, overhead }))
 }
 
-fn page_at(pages: &[Located], place: usize) -> &Located {
+fn page_at(pages: &[LocatedRows], place: usize) -> &LocatedRows {
     &pages[pages.partition_point(|page| page.places.end <= place)]
 }
 
@@ -155,7 +155,7 @@ struct VariantRows {
     column: usize,
     samples: usize,
     per_variant: usize,
-    pages: Vec<Located>,
+    pages: Vec<LocatedRows>,
     coding: Coding,
     sizes: Sizes,
     overhead: usize,
@@ -211,7 +211,7 @@ impl Gathering<'_> {
 }
 
 impl VariantRows {
-    fn gather_from(&self, at: &Located, gathering: &mut Gathering<'_>) -> Result<()> {
+    fn gather_from(&self, at: &LocatedRows, gathering: &mut Gathering<'_>) -> Result<()> {
         let ParquetFile { data, footer, .. } = &self.file;
         let (field, chunk) =
             (&footer.fields[self.column], footer.groups[at.group].chunk(self.column));

@@ -6,7 +6,7 @@ mod table;
 
 use self::predicted::Predicted;
 use self::roles::rows_with;
-use self::table::Table;
+use self::table::HeldOutTable;
 pub(super) use self::table::check_room;
 use super::monitor::Monitor;
 use super::scored::Scored;
@@ -63,7 +63,7 @@ impl Assessor<'_> {
         keeps_table: bool,
     ) -> Result<Option<Scored>> {
         let mut table =
-            keeps_table.then(|| Table::new(self.genotypes, self.responses, self.options));
+            keeps_table.then(|| HeldOutTable::new(self.genotypes, self.responses, self.options));
         let (mut evaluations, mut baselines, mut hazards) = (Vec::new(), Vec::new(), Vec::new());
         for path in model.paths() {
             let index = self.responses.iter().position(|response| response.name == path.name);
@@ -82,7 +82,7 @@ impl Assessor<'_> {
             evaluations.extend(self.evaluate(&own, &predicted)?);
         }
         self.genotypes.check_intact()?;
-        let (table, provenance) = (table.map(Table::finish), &mut model.provenance);
+        let (table, provenance) = (table.map(HeldOutTable::finish), &mut model.provenance);
         (provenance.covariates_only, provenance.baseline_hazards) = (baselines, hazards);
         provenance.evaluations = evaluations;
         provenance.held_out_samples = table.as_ref().map(|table| table.samples.len());

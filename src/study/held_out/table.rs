@@ -16,7 +16,7 @@ const BYTES_PER_SAMPLE: usize = 400;
 /// The most columns of one response: a score, a centered one, and a prediction on two scales.
 const COLUMNS: usize = 4;
 
-pub(super) struct Table {
+pub(super) struct HeldOutTable {
     /// The cohort's rows that are held out for any trait.
     rows: Vec<usize>,
     scored: Scored,
@@ -51,7 +51,7 @@ fn held_out_rows(responses: &[Response], options: &Options) -> Vec<usize> {
     (0..is_held_out.len()).filter(|&row| is_held_out[row]).collect()
 }
 
-impl Table {
+impl HeldOutTable {
     pub(super) fn new(genotypes: &Genotypes, responses: &[Response], options: &Options) -> Self {
         let rows = held_out_rows(responses, options);
         let chooser = if options.folds.is_some() { "cv" } else { "val" };
