@@ -36,6 +36,7 @@ pub(super) fn fit<'a>(
     training: Arc<TrainingSet>,
     held: &WorkingSet<'a>,
 ) -> Result<(Solver<'a>, NullModel)> {
+    context.check_interrupt()?;
     let Context { engine, options, .. } = *context;
     let unpenalized: Vec<_> =
         context.groups.unpenalized().filter_map(|id| held.get(id).cloned()).collect();

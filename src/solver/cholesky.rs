@@ -1,6 +1,10 @@
 //! A Cholesky factor that follows its matrix as rows come and go.
 
+use crate::engine::Engine;
 use crate::kernel::Kernel;
+
+/// The columns to add at once, so that each row of the factor is read once for all of them.
+pub(super) const NEW_COLUMNS: usize = 16;
 
 /// The upper triangle `R` of `A = R'R`, by rows. Row `i` starts at its diagonal, so that rotations
 /// and both substitutions run over adjacent values.
@@ -16,12 +20,19 @@ impl Cholesky {
     }
 
     /// Factors a matrix that is given by columns. A pivot stays above `floor` times its diagonal entry.
-    pub(crate) fn of(kernel: Kernel, matrix: &[Vec<f64>], floor: f64) -> Self {
-        let mut factor = Self::new(kernel);
-        factor.extend(
-            matrix.iter().enumerate().map(|(i, column)| column[..=i].to_vec()).collect(),
-            floor,
-        );
+    /// Once the fit is interrupted, the factor has the right size and nothing more.
+    pub(crate) fn of(engine: Engine, matrix: &[Vec<f64>], floor: f64) -> Self {
+        let mut factor = Self::new(engine.kernel);
+        for some in matrix.chunks(NEW_COLUMNS) {
+            if engine.is_interrupted() {
+                factor.rows = (0..matrix.len()).map(|row| vec![1.0; matrix.len() - row]).collect();
+                break;
+            }
+            factor.extend(
+                (factor.len()..).zip(some).map(|(i, column)| column[..=i].to_vec()).collect(),
+                floor,
+            );
+        }
         factor
     }
 

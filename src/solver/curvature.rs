@@ -41,7 +41,7 @@ impl Curvature {
         let unpenalized_sums = weights.sums(engine, &terms);
         let all = WeighedColumns { columns: &terms, sums: &unpenalized_sums };
         let gram = weights.cross(engine, all, all, GramPrecision::Fine);
-        let factor = Cholesky::of(engine.kernel, &gram, PIVOT_FLOOR);
+        let factor = Cholesky::of(engine, &gram, PIVOT_FLOOR);
         let mut curvature =
             Self { weights, factor, unpenalized_sums, sums: Vec::new(), loadings: Vec::new() };
         (curvature.sums, curvature.loadings) = curvature.measure(problem, active);

@@ -3,7 +3,7 @@
 //! Coordinate descent finds which coefficients are nonzero quickly, and their values slowly when the
 //! columns are nearly dependent. This is the reverse, so the two take turns where descent crawls.
 
-use super::cholesky::Cholesky;
+use super::cholesky::{Cholesky, NEW_COLUMNS};
 use crate::kernel::Kernel;
 use crate::penalty::{ConvexTerm, Limits, Span};
 
@@ -12,9 +12,6 @@ const PIVOT_FLOOR: f64 = 1e-5;
 
 /// A factor serves until its ridge weight is this many times the present one.
 const STALE_RIDGE: f64 = 1.3;
-
-/// The columns that are added at once, so that each row of the factor is read once for all of them.
-const NEW_COLUMNS: usize = 16;
 
 /// The factor of the Hessian of a set of coefficients that changes a little at a time.
 pub(super) struct Newton<Key> {

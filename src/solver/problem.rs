@@ -72,8 +72,10 @@ impl<'a> UnpenalizedTerms<'a> {
         if training.centres() {
             terms.push(&ONES, Scaling::none(1.0), None);
         }
-        for (index, &scaling) in
-            scalings.iter().enumerate().filter(|(_, own)| own.status == Status::Usable)
+        for (index, &scaling) in scalings
+            .iter()
+            .enumerate()
+            .filter(|(_, own)| own.status == Status::Usable && !engine.is_interrupted())
         {
             let rows = terms.covariates.iter().flatten().chain([&index]);
             if factor.extend(vec![rows.map(|&row| gram[index][row]).collect()], COLLINEAR)

@@ -90,7 +90,7 @@ impl UnpenalizedNewton<'_> {
         let terms =
             WeighedColumns { columns: self.columns, sums: &weights.sums(engine, self.columns) };
         Cholesky::of(
-            engine.kernel,
+            engine,
             &weights.cross(engine, terms, terms, GramPrecision::Fine),
             PIVOT_FLOOR,
         )

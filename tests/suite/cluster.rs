@@ -239,8 +239,12 @@ fn a_path_at_the_very_edge_of_its_memory_ends() {
 }
 
 #[test]
-fn a_checkpoint_of_format_version_1_resumes() {
-    let (study, stored) = (Study::new(20, 10), crate::reference::folder().join("../checkpoint-v1"));
+fn a_checkpoint_of_each_format_version_resumes() {
+    ["checkpoint-v1", "checkpoint-v2"].into_iter().for_each(assert_resumes);
+}
+
+fn assert_resumes(fixture: &str) {
+    let (study, stored) = (Study::new(20, 10), crate::reference::folder().join("..").join(fixture));
     for extension in ["bed", "bim"] {
         let demo = stored.join("../demo").with_extension(extension);
         std::fs::copy(demo, study.path(&format!("c.{extension}"))).unwrap();

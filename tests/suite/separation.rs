@@ -46,14 +46,14 @@ impl Extended {
         format!("fit {FILES},{} {problem} {PATH} {flags} --quiet --out out --force", self.name)
     }
 
-    /// The study's data, with the new covariate as a number or as an indicator of every level.
+    /// The study's data, with the new covariate as a number or as an indicator of each level but the first.
     fn data(&self) -> Data {
         let mut data = Data::of(&self.study);
         if let Ok(numbers) = self.values.iter().map(|value| value.parse()).collect() {
             data.covariates.insert(self.name.into(), numbers);
             return data;
         }
-        for level in &self.values {
+        for level in self.values.iter().filter(|level| **level != self.values[0]) {
             let indicator = || self.values.iter().map(|value| f64::from(value == level)).collect();
             data.covariates.entry(format!("{}={level}", self.name)).or_insert_with(indicator);
         }
