@@ -138,3 +138,71 @@ proptest! {
         }
     }
 }
+
+/// What a scan finds for one residual, of samples with equal weights, at the `safe` threshold.
+fn excess(
+    matrix: &Columns,
+    settings: ColumnSettings,
+    mix: f64,
+    residual: &[f64],
+    safe: f64,
+) -> f64 {
+    let (kernel, interrupt) = (Kernel::fastest(), AtomicBool::new(false));
+    let training =
+        TrainingSet::new(vec![1.0; matrix.0], Normalization::default(), Filters::default(), true);
+    let rounded = vec![residual.iter().map(|&r| r as f32).collect()];
+    let engine = Engine::new(kernel, matrix.0, &interrupt);
+    let query = Query {
+        sketches: vec![Sketch::new(engine, rounded, &[1e-3], training.weights())],
+        steps: vec![Thresholds { safe, entry: safe }],
+        covered: Vec::new(),
+        norm: DualNorm { ungrouped: false, mix },
+        unit: 1.0,
+        histograms: false,
+        shortlist: Shortlist { bytes: 0, overhead: 1 },
+    };
+    let groups = Groups::new(matrix.1.len(), settings).unwrap();
+    let mut scanner = LocalScanner::new(matrix, &groups, None, kernel, &interrupt)
+        .assign(0..1, Reading { buffers: 1 << 20, resident: false });
+    let request = ScanRequest { training: Arc::new(training), queries: vec![query] };
+    scanner.scan(&[request], &WorkingSet::default()).unwrap()[0].excess[0]
+}
+
+/// Some columns, a residual, and their exact gradients.
+fn random_gradients(seed: u64, columns: usize) -> (Columns, Vec<f64>, Vec<f64>) {
+    const SAMPLES: usize = 600;
+    let (mut rng, weights) = (Rng::seed_from_u64(seed), [1.0 / SAMPLES as f64; SAMPLES]);
+    let matrix = Columns(SAMPLES, (0..columns).map(|_| random_column(&mut rng, SAMPLES)).collect());
+    let residual: Vec<_> = weights.iter().map(|w| w * rng.random_range(-5.0..5.0)).collect();
+    let gradients = matrix.1.iter().map(|c| exact_gradient(c, &weights, &residual)).collect();
+    (matrix, residual, gradients)
+}
+
+#[test]
+fn a_pull_against_a_limit_of_zero_is_cleared_and_one_away_from_it_is_not() {
+    const SAFE: f64 = 0.02;
+    for seed in 0..40 {
+        let (matrix, residual, gradients) = random_gradients(seed, 1);
+        for (limits, sign) in [((0.0, f64::INFINITY), 1.0), ((f64::NEG_INFINITY, 0.0), -1.0)] {
+            let settings = ColumnSettings { limits: &[limits], ..ColumnSettings::default() };
+            let bound = excess(&matrix, settings, 0.0, &residual, SAFE);
+            let exact = (sign * gradients[0] - SAFE).max(0.0);
+            assert!((exact..exact + 0.01).contains(&bound), "seed {seed}: {bound} for {exact}");
+        }
+    }
+}
+
+#[test]
+fn the_bound_of_a_sparse_group_is_just_above_its_violation() {
+    const SAFE: f64 = 0.05;
+    const SIZE: usize = 4;
+    for (seed, mix) in (0..60).zip([0.1, 0.5, 0.9].into_iter().cycle()) {
+        let (matrix, residual, gradients) = random_gradients(seed, SIZE);
+        let settings = ColumnSettings { labels: Some(&[0; SIZE]), ..ColumnSettings::default() };
+        let bound = excess(&matrix, settings, mix, &residual, SAFE);
+        let squares = gradients.iter().map(|g| (g.abs() - mix * SAFE).max(0.0).powi(2));
+        let allowed = (1.0 - mix) * SAFE * (SIZE as f64).sqrt();
+        let exact = (squares.sum::<f64>().sqrt() - allowed).max(0.0);
+        assert!((exact..exact + 0.01).contains(&bound), "seed {seed}: {bound} for {exact}");
+    }
+}

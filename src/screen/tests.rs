@@ -1,8 +1,9 @@
 //! The rules and the check, against gradients by naive arithmetic.
 
 use super::*;
+use crate::engine::Products;
 use crate::family::Family;
-use crate::solver::tests::{Cohort, goal, lasso};
+use crate::solver::tests::{Cohort, ROUGH_CHECKS, check_roughly, goal, lasso};
 use crate::solver::{Entrants, Solver};
 
 fn screener(rule: Screen, solver: &Solver) -> (Screener, f64) {
@@ -58,6 +59,32 @@ fn a_safe_rule_discards_groups_but_never_one_that_is_needed() {
                     .all(|term| term.1.abs() <= goal.lambda + goal.tolerance)
             );
             previous = goal.lambda;
+        }
+    }
+}
+
+#[test]
+fn the_certificate_bounds_a_zero_groups_violation_however_roughly_the_point_was_checked() {
+    let (cohort, penalty) = (Cohort::new(Family::Gaussian), lasso());
+    let (mut solver, goal) = (cohort.solver(), goal(&penalty, 1e-6, 1.0));
+    for allowed in ROUGH_CHECKS {
+        check_roughly(&mut solver, 0, allowed);
+        let (terms, _) = cohort.naive(&solver.solution());
+        for place in 1..terms.len() {
+            let bound = |places: &[usize], gradient: &Products, excess: f64, spread: f64| {
+                let certificate = PartialCertificate::new(&solver, &goal, 0.0, places, gradient);
+                certificate.violation_with(&penalty, goal.lambda, excess, spread, [].into_iter())
+            };
+            let in_memory = bound(&[place], &solver.gradient_of(&[place]), 0.0, 0.0);
+            // A scan bounds the products with the residual as it is, rounding and all.
+            let columns = solver.working().columns(&[place]);
+            let exact = solver.problem().engine.products(&columns, &solver.checked().residual, 0.0);
+            let excess = exact.values[0].abs() - goal.lambda;
+            let scanned = bound(&[], &Products::default(), excess, goal.spread);
+            let violation = terms[solver.working().id(place)].1.abs() - goal.lambda;
+            for bound in [in_memory, scanned] {
+                assert!(violation <= bound + 1e-14, "{allowed:?}: {violation} is above {bound}");
+            }
         }
     }
 }

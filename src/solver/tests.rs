@@ -186,3 +186,35 @@ fn the_line_through_two_solutions_is_a_better_start_than_the_last() {
     });
     assert!(predicted < 0.25 * last, "{predicted} against {last}");
 }
+
+/// The errors to allow in the products and in the residual, each alone.
+pub(crate) const ROUGH_CHECKS: [(f64, f64); 2] = [(1e-2, 0.0), (0.0, 1e-1)];
+
+/// Gives one variant a coefficient, and checks that point with the errors that are `allowed`.
+pub(crate) fn check_roughly(solver: &mut Solver, variant: usize, allowed: (f64, f64)) {
+    let solution = Solution { groups: vec![variant as u32], beta: vec![0.5], ..solver.solution() };
+    assert!(solver.restore(&solution));
+    (solver.checked.allowed_error, solver.checked.allowed_residual_error) = allowed;
+    solver.recompute();
+}
+
+// Among many coefficients some error always raises the largest violation, so there is only one.
+#[test]
+fn the_violation_allows_for_the_error_however_roughly_the_point_was_checked() {
+    let (cohort, penalty) = (Cohort::new(Family::Gaussian), lasso());
+    let goal = goal(&penalty, 1.0, f64::INFINITY);
+    for allowed in ROUGH_CHECKS {
+        let mut largest_error: f64 = 0.0;
+        for variant in (0..VARIANTS).step_by(20) {
+            let mut solver = cohort.solver();
+            check_roughly(&mut solver, variant, allowed);
+            let (bound, estimate) = (solver.solve(&goal), solver.checked().gradient[0]);
+            let error = (estimate - cohort.naive(&solver.solution()).0[variant].1).abs();
+            // The solver cannot know which way the error went.
+            let needed = (estimate - goal.lambda).abs() + error;
+            assert!(needed <= bound + 1e-14, "{allowed:?}: {needed} is above {bound}");
+            largest_error = largest_error.max(error);
+        }
+        assert!(largest_error > 1e-12, "{allowed:?} is not rough enough to tell");
+    }
+}

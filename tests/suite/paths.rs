@@ -141,12 +141,9 @@ fn identical_constant_uncalled_and_singleton_variants_are_no_trouble() {
     assert_eq!(fitted.steps.len(), 30);
 }
 
-#[test]
-fn a_scan_finds_a_variant_that_nothing_at_the_start_points_to() {
-    let (samples, variants) = (2000, 10_000);
-    let study = Study::new(samples, variants);
-    // Two common variants agree in most people, and the trait is what the second has of its own.
-    // So the first is uncorrelated with the trait, and the last that a small budget would hold.
+/// Two common variants that agree in most people, and a trait that is what the second has of its own.
+/// So the first is uncorrelated with the trait, and the last that a small budget would hold.
+fn hidden_seen_and_trait(samples: usize) -> [Vec<f64>; 3] {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
     let hidden: Vec<f64> = (0..samples).map(|_| f64::from(rng.random_range(0..3))).collect();
     let redraw =
@@ -155,12 +152,43 @@ fn a_scan_finds_a_variant_that_nothing_at_the_start_points_to() {
     let mean = hidden.iter().sum::<f64>() / samples as f64;
     let moment = |other: &[f64]| hidden.iter().zip(other).map(|(x, z)| (x - mean) * z).sum::<f64>();
     let slope = moment(&seen) / moment(&hidden);
-    study.edit("y1", |i, _| (seen[i] - slope * hidden[i]).to_string());
+    let values = seen.iter().zip(&hidden).map(|(seen, hidden)| seen - slope * hidden).collect();
+    [hidden, seen, values]
+}
 
-    let (mut bed, width) = (std::fs::read(study.path("c.bed")).unwrap(), samples / 4);
-    bed[3..][..width].copy_from_slice(&pack(&seen));
-    bed[3 + width * (variants - 1)..].copy_from_slice(&pack(&hidden));
-    study.write("c.bed", bed);
+fn replace_first_and_last_variant(study: &Study, first: &[f64], last: &[f64]) {
+    let (mut bed, first, last) =
+        (std::fs::read(study.path("c.bed")).unwrap(), pack(first), pack(last));
+    bed[3..][..first.len()].copy_from_slice(&first);
+    bed.truncate(bed.len() - last.len());
+    study.write("c.bed", [bed, last].concat());
+}
+
+#[test]
+fn a_scan_finds_a_variant_that_only_the_folds_need() {
+    const HALF: usize = 1000;
+    let study = Study::new(2 * HALF, 10_000);
+    // The folds are alike but for the hidden variant's alleles, so together they have no use for it.
+    let [hidden, seen, values] = hidden_seen_and_trait(HALF);
+    let flipped = hidden.iter().map(|count| 2.0 - count).collect();
+    replace_first_and_last_variant(&study, &seen.repeat(2), &[hidden, flipped].concat());
+    study.edit("y1", |i, _| values[i % HALF].to_string());
+    study.edit("fold", |i, _| (i / HALF).to_string());
+
+    let flags = "--pheno-name y1 --fold-name fold --lambda 0.2,0.07 --tol 1e-6";
+    let fits = [study.fit(flags), study.fit(&study.cramped(flags, 1))];
+    let [roomy, cramped] = fits.each_ref().map(|fitted| fitted.steps[1].number("val_deviance"));
+    assert!((roomy - cramped).abs() < 1e-5, "{cramped}, not {roomy}");
+    assert!(fits[1].count("passes") > 2, "the first working set held it, so nothing was tested");
+}
+
+#[test]
+fn a_scan_finds_a_variant_that_nothing_at_the_start_points_to() {
+    let (samples, variants) = (2000, 10_000);
+    let study = Study::new(samples, variants);
+    let [hidden, seen, values] = hidden_seen_and_trait(samples);
+    replace_first_and_last_variant(&study, &seen, &hidden);
+    study.edit("y1", |i, _| values[i].to_string());
 
     let flags = study.cramped("--pheno-name y1 --lambda 0.2,0.07 --tol 1e-6", 1);
     let fitted = study.fit(&flags);
