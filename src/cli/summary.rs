@@ -57,6 +57,9 @@ fn result(model: &Model, path: &Path) -> Vec<String> {
             lines.extend(own.filter_map(|group| of_group(path, group)));
         }
     }
+    if path.gamma.is_some() {
+        lines.push("  MCP is not convex, so each step is certified as a stationary point.".into());
+    }
     lines.push(format!("  {}", words::ending(path)));
     lines.extend(words::advice(path).map(|advice| format!("  {advice}")));
     lines.push(String::new());

@@ -67,7 +67,12 @@ fn cards(path: &Path, number: usize, step: &Step, evaluations: &[&Evaluation]) -
         cards.push(["Deviance explained".into(), explained, "in the training samples".into()]);
     }
     let worst = path.steps.iter().map(|step| step.kkt).fold(0.0, f64::max);
-    cards.push(["Certificate".into(), format!("{worst:.1e}"), "worst KKT bound".into()]);
+    let meaning = if path.gamma.is_some() {
+        "worst KKT bound, at a stationary point of MCP"
+    } else {
+        "worst KKT bound"
+    };
+    cards.push(["Certificate".into(), format!("{worst:.1e}"), meaning.into()]);
     cards
 }
 

@@ -20,6 +20,9 @@ pytestmark = pytest.mark.usefixtures("cohort")
 
 Y1 = {**FILES, **SHORT, "pheno_name": "y1"}
 
+# A shell starts a background job with Ctrl-C ignored, and the tests of it would then never end.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
 
 class Terminal(io.StringIO):
     """Standard error, as a screen that calls `on_write`."""

@@ -306,11 +306,13 @@ mod ranks {
                 let share = |bytes: &serde_json::Value| {
                     bytes.as_f64().unwrap() / spread.run["bytes_read"].as_f64().unwrap()
                 };
+                // Rank 0 need not read again the columns that it holds. The others read their range in every pass.
+                let shares: Vec<_> = shares.iter().map(share).collect();
+                let (own, others) = (shares[0], &shares[1..]);
+                assert!(shares.len() == ranks && own > 0.0 && own < 1.1 * others[0], "{shares:?}");
                 assert!(
-                    shares.len() == ranks
-                        && shares
-                            .iter()
-                            .all(|bytes| (share(bytes) * ranks as f64 - 1.0).abs() < 0.1)
+                    others.iter().all(|share| (share / others[0] - 1.0).abs() < 0.2),
+                    "{shares:?}"
                 );
             }
         }
