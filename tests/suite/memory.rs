@@ -32,7 +32,7 @@ fn assert_whole_in_less_than_its_calls(study: &Study, flags: &str, samples: usiz
 }
 
 #[test]
-fn calls_keep_to_the_budget_while_they_are_copied_among_the_holes_of_the_heap() {
+fn calls_keep_to_the_budget_whether_they_are_read_or_mapped() {
     let study = Study::new(30_000, 4000);
     for io in ["read", "mmap"] {
         let fitted = fit_within(&study, &format!("--bfile c --io {io} --lambda-min-ratio 0.3"), 16);
@@ -76,4 +76,75 @@ fn people_who_are_left_out_are_not_held() {
     study.write("few", (0..40_000).step_by(20).map(|i| format!("S{i}\n")).collect::<String>());
     let flags = "--bfile c --keep few --lambda-min-ratio 0.015";
     assert_whole_in_less_than_its_calls(&study, flags, 40_000, 3);
+}
+
+/// Only glibc's allocator keeps freed pages until it is asked for them.
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+mod holes {
+    use std::hint::black_box;
+    use std::process::Command;
+
+    use rand::{RngExt, SeedableRng};
+    use riata::{Column, Fit, Matrix, Response, Result, Storage};
+
+    const ROWS: usize = 12_000;
+
+    /// A source that frees a buffer between any two columns. Each is too small for a column or for the next buffer.
+    struct Untidy;
+
+    fn values(column: usize) -> Vec<f64> {
+        let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(column as u64);
+        (0..ROWS).map(|_| rng.random()).collect()
+    }
+
+    impl Matrix for Untidy {
+        fn rows(&self) -> usize {
+            ROWS
+        }
+
+        fn columns(&self) -> usize {
+            1200
+        }
+
+        fn read(&self, indices: &[usize]) -> Result<Vec<Column<'_>>> {
+            let read = |&column: &usize| {
+                (black_box(vec![1u8; 40_000 + 8 * column]), Column::Dense(values(column).into()))
+            };
+            let (_buffers, columns): (Vec<_>, _) = indices.iter().map(read).unzip();
+            Ok(columns)
+        }
+
+        fn storage(&self) -> Storage {
+            Storage::Decoded
+        }
+    }
+
+    fn status_bytes(field: &str) -> u64 {
+        let status = std::fs::read_to_string("/proc/self/status").unwrap();
+        let line = status.lines().find(|line| line.starts_with(field)).unwrap();
+        line.split_whitespace().nth(1).unwrap().parse::<u64>().unwrap() << 10
+    }
+
+    #[test]
+    fn holes_in_the_heap_do_not_take_a_fit_past_its_budget() {
+        // The peak is the whole process's, so the test runs again in one of its own.
+        if std::env::var_os("RIATA_TEST_ALONE").is_none() {
+            let mut alone = Command::new(std::env::current_exe().unwrap());
+            let output =
+                alone.arg("holes_in_the_heap").env("RIATA_TEST_ALONE", "1").output().unwrap();
+            let printed = String::from_utf8_lossy(&output.stdout);
+            return assert!(printed.contains(" 1 passed"), "{printed}");
+        }
+        // The library's budget leaves out the program, so a small fit first brings its code in.
+        let response = Response::gaussian(values(0));
+        Fit::new(&Untidy).columns(vec![0, 1]).grid(3, 0.5).threads(2).run(&response).unwrap();
+        let (budget, before) = (96 << 20, status_bytes("VmRSS"));
+        let response = Response::gaussian(
+            values(0).iter().zip(values(5000)).map(|(x, noise)| x + noise).collect(),
+        );
+        let path = Fit::new(&Untidy).grid(3, 0.5).threads(2).memory(budget).run(&response).unwrap();
+        let added = status_bytes("VmHWM") - before;
+        assert_eq!(path.steps.len(), 3);
+        assert!((budget / 2..=budget).contains(&added), "{added} bytes in a budget of {budget}");
+    }
 }
