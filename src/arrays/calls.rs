@@ -1,6 +1,7 @@
 //! Small integers that are allele counts, packed for the integer kernels.
 
 use crate::column::Column;
+use crate::formats::bed;
 
 /// What bed-reader gives for a missing call.
 pub(super) const MISSING: i8 = -127;
@@ -16,10 +17,7 @@ pub(super) fn column(values: &[i8]) -> Column<'static> {
         let number = |&value: &i8| if value == MISSING { f64::NAN } else { value.into() };
         return Column::Dense(values.iter().map(number).collect());
     }
-    let (fours, rest) = values.as_chunks::<4>();
-    let mut packed: Vec<_> = fours.iter().map(|calls| pack(calls)).collect();
-    packed.extend((!rest.is_empty()).then(|| pack(rest)));
-    Column::Packed(packed.into())
+    Column::Packed(bed::pack(values, code).into())
 }
 
 /// The size of [`column`] for the same `values`.
@@ -27,8 +25,7 @@ pub(super) fn column_bytes(values: &[i8]) -> usize {
     if are_calls(values) { values.len().div_ceil(4) } else { size_of::<f64>() * values.len() }
 }
 
-fn pack(calls: &[i8]) -> u8 {
-    // The two bits of a BED file, without a branch: 0 is 11, 1 is 10, 2 is 00 and missing is 01.
-    let code = |call: i8| u8::from(call <= 0) | u8::from(call.cast_unsigned() <= 1) << 1;
-    calls.iter().rev().fold(0, |byte, &call| byte << 2 | code(call))
+/// The two bits of a BED file, without a branch: 0 is 11, 1 is 10, 2 is 00 and missing is 01.
+fn code(&call: &i8) -> u8 {
+    u8::from(call <= 0) | u8::from(call.cast_unsigned() <= 1) << 1
 }

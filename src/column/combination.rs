@@ -18,7 +18,7 @@ fn single_rounding(terms: usize) -> f64 {
 pub(crate) struct Combination<'s> {
     pub(crate) constant: f64,
     calls: Vec<CallSum<'s>>,
-    packed: Vec<&'s [u8]>,
+    pub(crate) packed: Vec<&'s [u8]>,
     /// The columns that are added in double precision, and the dosages for which single will do.
     doubles: Vec<(Scaled<'s>, f64)>,
     singles: Vec<(Scaled<'s>, f64)>,
@@ -52,6 +52,16 @@ impl<'s> Combination<'s> {
         sum
     }
 
+    /// Adds the terms of another sum.
+    pub(crate) fn append(&mut self, other: Self) {
+        self.constant += other.constant;
+        self.calls.extend(other.calls);
+        self.packed.extend(other.packed);
+        self.doubles.extend(other.doubles);
+        self.singles.extend(other.singles);
+        self.sparse.extend(other.sparse);
+    }
+
     /// A bound on the error of the sum for any sample, beyond the rounding of double precision.
     pub(crate) fn error(&self) -> f64 {
         let sizes: f64 = self
@@ -68,10 +78,10 @@ impl<'s> Combination<'s> {
         !(self.calls.is_empty() && self.doubles.is_empty() && self.singles.is_empty())
     }
 
-    /// The packed columns to fetch while these are added, if those of `next` follow.
-    pub(crate) fn columns_ahead(&self, next: Option<&Self>) -> Vec<&'s [u8]> {
-        let all = self.packed.iter().chain(next.iter().flat_map(|next| &next.packed));
-        all.skip(CallSum::COLUMNS).take(self.packed.len()).copied().collect()
+    /// The packed columns to fetch while these are added, if the `next` are used after them.
+    pub(crate) fn columns_ahead(&self, next: &[&'s [u8]]) -> Vec<&'s [u8]> {
+        let lead = self.calls.first().map_or(0, CallSum::width).min(self.packed.len());
+        self.packed[lead..].iter().chain(next).take(self.packed.len()).copied().collect()
     }
 
     /// Adds the part that covers every sample to `out`, which is for those from `start` on. Meanwhile

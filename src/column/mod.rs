@@ -3,8 +3,8 @@
 //! Calls, dosages and dense values are worked on a stretch of samples at a time. A sparse column is
 //! a constant plus an excess for each carrier, and costs only its carriers.
 
+mod byte_weights;
 mod combination;
-mod equal_weights;
 mod forms;
 mod products;
 mod scaled;
@@ -14,8 +14,8 @@ mod summary;
 mod training;
 mod values;
 
+pub(crate) use byte_weights::{ByteWeights, GramRows};
 pub(crate) use combination::{Combination, add_scaled};
-pub(crate) use equal_weights::EqualWeights;
 pub(crate) use products::{Multiplier, PreparedVector, RoundedLayer, Rounding, round};
 pub(crate) use scaled::{Scaled, SparseColumn, write_sparse_products};
 pub use scaling::Normalization;

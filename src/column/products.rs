@@ -56,6 +56,7 @@ impl<'s> Multiplier<'s> {
         let mut multiplier =
             Self { is_rough: matches!(rounding, Rounding::Rough { .. }), ..Self::default() };
         multiplier.packed.reserve(columns.len());
+        columns.iter().for_each(|column| column.prefetch());
         for (place, &column) in columns.iter().enumerate() {
             match column.column {
                 Column::Packed(calls) => multiplier.push_packed(place, column, calls, rounding),

@@ -2,7 +2,9 @@
 
 use super::scaling::Scaling;
 use super::values::{CALLS, Column, code_at};
-use crate::kernel::{Calls, Deviation, Dosages, Floats, Kernel, LARGEST_PAIR, prefetch_start};
+use crate::kernel::{
+    Calls, Deviation, Dosages, Floats, Kernel, LARGEST_PAIR, prefetch_start, prefetch_value,
+};
 
 /// The two-bit code of a missing call.
 const MISSING_CODE: u8 = 1;
@@ -70,6 +72,12 @@ pub(crate) fn write_sparse_products(
 }
 
 impl<'s> Scaled<'s> {
+    /// Asks for what describes the column, which is somewhere else in memory for each.
+    pub(super) fn prefetch(self) {
+        prefetch_value(self.column);
+        prefetch_value(self.scaling);
+    }
+
     pub(crate) fn sparse(self) -> Option<SparseColumn<'s>> {
         let (common, rows, values) = self.column.listed()?;
         let base = (common - self.scaling.centre()) * self.scaling.factor;

@@ -1,5 +1,7 @@
 //! A fit's training samples, and what they make of each column.
 
+use std::sync::OnceLock;
+
 use serde::{Deserialize, Serialize};
 
 use super::scaling::{Filters, Normalization, Scaling, StandIn, Status};
@@ -20,6 +22,9 @@ pub(crate) struct TrainingSet {
     normalization: Normalization,
     filters: Filters,
     centres: bool,
+    /// The scaling of each column of the matrix that has been looked at, if there is room for those.
+    #[serde(skip)]
+    remembered: Vec<OnceLock<Scaling>>,
 }
 
 /// How genotypes are weighed in integers.
@@ -77,6 +82,9 @@ impl Counter {
 }
 
 impl TrainingSet {
+    /// The memory for each scaling that is remembered.
+    pub(crate) const SCALING_BYTES: usize = size_of::<OnceLock<Scaling>>();
+
     /// `weights` are not negative, and some are positive. A fit with an intercept `centres` its columns.
     pub(crate) fn new(
         mut weights: Vec<f64>,
@@ -89,7 +97,23 @@ impl TrainingSet {
         weights.iter_mut().for_each(|weight| *weight /= total_weight);
         let positive = || weights.iter().copied().filter(|&weight| weight > 0.0);
         let (samples, lightest) = (positive().count(), positive().fold(1.0, f64::min));
-        Self { weights, total_weight, lightest, samples, counter, normalization, filters, centres }
+        Self {
+            weights,
+            total_weight,
+            lightest,
+            samples,
+            counter,
+            normalization,
+            filters,
+            centres,
+            remembered: Vec::new(),
+        }
+    }
+
+    /// Makes room for the scalings of the matrix's first `columns`. Every pass and every working set
+    /// needs them, and one takes as long to compute as a product with its column.
+    pub(crate) fn remember_scalings(&mut self, columns: usize) {
+        self.remembered = vec![OnceLock::new(); columns];
     }
 
     pub(crate) fn weights(&self) -> &[f64] {
@@ -122,6 +146,14 @@ impl TrainingSet {
                 self.scaling(&summary, summary.mean.abs(), Status::Usable)
             }
             status => self.scaling(&summary, scale, status),
+        }
+    }
+
+    /// The same as [`scale`](Self::scale), for the matrix's column at `index`.
+    pub(crate) fn scale_at(&self, kernel: Kernel, index: usize, column: &Column) -> Scaling {
+        match self.remembered.get(index) {
+            Some(slot) => *slot.get_or_init(|| self.scale(kernel, column)),
+            None => self.scale(kernel, column),
         }
     }
 

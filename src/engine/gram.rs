@@ -3,13 +3,13 @@
 use super::linear::Engine;
 use super::weights::SampleWeights;
 use super::{team, tiles};
-use crate::column::{EqualWeights, Multiplier, Rounding, Scaled, SparseColumn};
+use crate::column::{ByteWeights, GramRows, Multiplier, Rounding, Scaled, SparseColumn};
 
 /// How closely the entries of a Gram matrix are computed.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum GramPrecision {
-    /// The matrix of the columns with stand-ins for their missing calls. It is close to the true one
-    /// and, like it, has no negative eigenvalue.
+    /// The matrix of the columns with stand-ins for their missing calls, under weights that may be
+    /// rounded. It is close to the true one and, like it, has no negative eigenvalue.
     StandIns,
     /// To about five digits.
     Estimate,
@@ -46,16 +46,15 @@ impl SampleWeights {
         columns: WeighedColumns,
         precision: GramPrecision,
     ) -> Vec<Vec<f64>> {
-        let are_calls = rows.columns.iter().chain(columns.columns).all(EqualWeights::suits);
+        let are_calls = rows.columns.iter().chain(columns.columns).all(ByteWeights::suits);
         if precision == GramPrecision::StandIns
             && are_calls
             && !engine.is_interrupted()
-            && let Some(equal) = self.equal.get_or_init(|| EqualWeights::new(&self.values))
+            && let Some(bytes) = self.bytes.get_or_init(|| ByteWeights::new(&self.values))
         {
-            return team::map(columns.columns.chunks(EqualWeights::COLUMNS), |some| {
-                equal.cross(engine.kernel, rows.columns, some)
-            })
-            .concat();
+            let rows = bytes.rows(engine.kernel, rows.columns);
+            let tasks = columns.columns.chunks(GramRows::COLUMNS);
+            return team::map(tasks, |some| rows.cross(engine.kernel, some)).concat();
         }
         let multiplier = Multiplier::new(rows.columns, precision.rounding(engine.samples));
         team::map(columns.columns.iter().zip(columns.sums), |(&column, &sum)| {

@@ -31,7 +31,7 @@ pub(crate) struct Engine<'a> {
 }
 
 /// Products, and a bound on the error of each beyond the rounding of double precision.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Products {
     pub(crate) values: Vec<f64>,
     pub(crate) error: f64,
@@ -164,7 +164,7 @@ impl<'a> Engine<'a> {
                         self.kernel,
                         tile.start,
                         sum,
-                        &part.columns_ahead(parts.get(index + 1)),
+                        &part.columns_ahead(parts.get(index + 1).map_or(&[], |next| &next.packed)),
                     );
                 }
                 sum.iter_mut().for_each(|sum| *sum += constant);
@@ -184,6 +184,11 @@ impl<'a> Engine<'a> {
                 .for_each(|&(factor, vector)| self.kernel.axpy(factor, &vector[tile.clone()], sum));
         });
         sum
+    }
+
+    /// `sum += factor * vector`.
+    pub(crate) fn add_multiple(&self, factor: f64, vector: &[f64], sum: &mut [f64]) {
+        tiles::map_mut(sum, |tile, sum| self.kernel.axpy(factor, &vector[tile], sum));
     }
 
     /// Each run of `vectors` in single precision, as multiples of `unit`.

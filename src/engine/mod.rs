@@ -16,8 +16,8 @@ mod working_set;
 
 pub(crate) use gram::{GramPrecision, WeighedColumns};
 pub(crate) use linear::{Engine, Products};
-pub(crate) use shift::Shift;
+pub(crate) use shift::{GradientColumns, Moves, Shift};
 pub(crate) use subset::Subset;
 pub(crate) use team::map;
 pub(crate) use weights::{Displacement, SampleWeights};
-pub(crate) use working_set::{HeldGroup, WorkingSet};
+pub(crate) use working_set::{GroupColumns, HeldGroup, WorkingSet};

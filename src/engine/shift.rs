@@ -5,8 +5,9 @@ use super::weights::SampleWeights;
 use super::{team, tiles};
 use crate::column::{Combination, Multiplier, Rounding, Scaled, write_sparse_products};
 
-/// The stand-ins for missing calls may put a gradient off by about this share of its change.
-const STAND_IN_ERROR: f64 = 1e-4;
+/// The stand-ins for missing calls may put a gradient off by about this share of a typical move's
+/// effect on its own. A lambda starts some fifty tolerances from its solution.
+const STAND_IN_ERROR: f64 = 1.5e-3;
 
 /// The carriers that are worth a task of their own, whose thread must first fetch the last moves from this one.
 const TASK_CARRIERS: usize = 1 << 15;
@@ -26,12 +27,34 @@ pub(crate) struct Shift<'s> {
 
 /// What is kept apart for one response, so that a sparse column costs only its carriers.
 struct ResponseShift<'s> {
-    /// Moves that the samples have not seen yet.
+    /// Moves that the samples have not seen yet: single ones, and those that came prepared.
     queued: Vec<(Scaled<'s>, f64)>,
+    prepared: Combination<'s>,
     /// A change of every sample's linear predictor that `eta` lacks.
     constant: f64,
     /// The sum of the residual's change.
     total: f64,
+}
+
+/// Moves of several coefficients of one response, which any thread can prepare.
+pub(crate) struct Moves<'s> {
+    combination: Combination<'s>,
+    /// What they take off the sum of the residual.
+    total: f64,
+}
+
+/// Columns to take the gradients of, sorted by kind.
+pub(crate) struct GradientColumns<'s> {
+    columns: Vec<Scaled<'s>>,
+    multiplier: Multiplier<'s>,
+}
+
+impl<'s> GradientColumns<'s> {
+    /// The moves of all `moving` columns add up in the residual, and a stand-in meets them by chance.
+    pub(crate) fn new(engine: Engine, columns: Vec<Scaled<'s>>, moving: usize) -> Self {
+        let stand_in_limit = STAND_IN_ERROR.powi(2) * engine.samples as f64 / moving as f64;
+        Self { multiplier: Multiplier::new(&columns, Rounding::Rough { stand_in_limit }), columns }
+    }
 }
 
 impl<'s> Shift<'s> {
@@ -49,7 +72,12 @@ impl<'s> Shift<'s> {
                 kernel.sum(residual.get(own.clone()).unwrap_or_default())
                     - kernel.dot(&weights.values[tile], &eta[own])
             });
-            ResponseShift { queued: Vec::new(), constant: 0.0, total }
+            ResponseShift {
+                queued: Vec::new(),
+                prepared: Combination::default(),
+                constant: 0.0,
+                total,
+            }
         };
         let responses = (0..eta.len()).step_by(samples).map(response).collect();
         Self { engine, weights, residual, eta, responses, error }
@@ -60,6 +88,23 @@ impl<'s> Shift<'s> {
         let response = &mut self.responses[response];
         response.queued.push((column, step));
         response.total -= step * sum;
+    }
+
+    /// Prepares a step for each of `columns`, whose weighted sums are `sums`.
+    pub(crate) fn prepare(&self, columns: &[Scaled<'s>], sums: &[f64], steps: &[f64]) -> Moves<'s> {
+        Moves {
+            combination: Combination::new(
+                columns.iter().copied().zip(steps.iter().copied()),
+                self.error,
+            ),
+            total: self.engine.kernel.dot(sums, steps),
+        }
+    }
+
+    pub(crate) fn push_prepared(&mut self, response: usize, moves: Moves<'s>) {
+        let response = &mut self.responses[response];
+        response.prepared.append(moves.combination);
+        response.total -= moves.total;
     }
 
     /// Adds a change that has already been computed for every sample.
@@ -80,7 +125,8 @@ impl<'s> Shift<'s> {
     fn take_moves(&mut self) -> Vec<Combination<'s>> {
         let runs = self.eta.chunks_mut(self.engine.samples).zip(&mut self.responses);
         let take = |(eta, response): (&mut [f64], &mut ResponseShift<'s>)| {
-            let moves = Combination::new(response.queued.drain(..), self.error);
+            let mut moves = std::mem::take(&mut response.prepared);
+            moves.append(Combination::new(response.queued.drain(..), self.error));
             moves.add_carriers(eta);
             response.constant += moves.constant;
             moves
@@ -90,19 +136,20 @@ impl<'s> Shift<'s> {
 
     /// About the product of each column with the residual's change, by column and then by response.
     /// One pass over the samples applies the queued moves and takes the products.
-    pub(crate) fn products(&mut self, columns: &[Scaled]) -> Vec<f64> {
+    pub(crate) fn products(&mut self, wanted: &GradientColumns) -> Vec<f64> {
+        let GradientColumns { columns, multiplier } = wanted;
         let Engine { kernel, samples, .. } = self.engine;
         let moves = self.take_moves();
-        let stand_in_limit = STAND_IN_ERROR.powi(2) * samples as f64;
-        let multiplier = Multiplier::new(columns, Rounding::Rough { stand_in_limit });
         let mut sums = vec![0.0; columns.len() * moves.len()];
         if !multiplier.is_empty() || moves.iter().any(Combination::covers_samples) {
             let (weights, residual, responses) =
                 (&self.weights.values, self.residual, &self.responses);
+            let ahead: Vec<_> =
+                moves.iter().map(|moves| moves.columns_ahead(&multiplier.packed)).collect();
             let shares = tiles::map_runs(&mut self.eta, samples, |tile, runs| {
                 let mut share = vec![0.0; columns.len() * runs.len()];
                 for (response, eta) in runs.iter_mut().enumerate() {
-                    moves[response].add_tile(kernel, tile.start, eta, &multiplier.packed);
+                    moves[response].add_tile(kernel, tile.start, eta, &ahead[response]);
                     if multiplier.is_empty() {
                         continue;
                     }
@@ -177,7 +224,7 @@ impl<'s> Shift<'s> {
         let moves = self.take_moves();
         tiles::map_runs(&mut self.eta, self.engine.samples, |tile, runs| {
             for ((eta, moves), response) in runs.iter_mut().zip(&moves).zip(&self.responses) {
-                moves.add_tile(self.engine.kernel, tile.start, eta, &[]);
+                moves.add_tile(self.engine.kernel, tile.start, eta, &moves.columns_ahead(&[]));
                 if response.constant != 0.0 {
                     eta.iter_mut().for_each(|eta| *eta += response.constant);
                 }

@@ -223,12 +223,25 @@ fn a_shift_gives_the_gradients_of_its_moves() {
         let mut steps = vec![0.0; columns.len()];
         for (j, &column) in columns.iter().enumerate() {
             steps[j] = 0.1 * (j as f64).cos();
-            shift.push(0, column, sums[j], steps[j]);
+            if j % 2 == 0 {
+                shift.push(0, column, sums[j], steps[j]);
+            } else {
+                shift.push_prepared(0, shift.prepare(&[column], &[sums[j]], &[steps[j]]));
+            }
             let taken = study.weighted(&study.combine(&steps));
             let residual: Vec<_> =
                 study.vector.iter().zip(taken).map(|(v, taken)| v - taken).collect();
-            assert_close(&shift.products(&columns), &study.products(&residual), 5e-3);
+            assert_close(
+                &shift.products(&GradientColumns::new(engine, columns.clone(), columns.len())),
+                &study.products(&residual),
+                5e-3,
+            );
         }
+        // Among very many moving columns no stand-in will do.
+        let taken = study.weighted(&study.combine(&steps));
+        let residual: Vec<_> = study.vector.iter().zip(taken).map(|(v, taken)| v - taken).collect();
+        let wanted = GradientColumns::new(engine, columns.clone(), 1 << 30);
+        assert_close(&shift.products(&wanted), &study.products(&residual), 5e-6);
         assert_close(&shift.finish(), &study.combine(&steps), 1e-7);
     });
 }

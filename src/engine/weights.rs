@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 
 use super::linear::Engine;
 use super::tiles;
-use crate::column::{EqualWeights, Scaled};
+use crate::column::{ByteWeights, Scaled};
 use crate::kernel::lane_sums;
 
 /// A weight for each sample, which all responses share.
@@ -12,8 +12,8 @@ use crate::kernel::lane_sums;
 pub(crate) struct SampleWeights {
     pub(super) values: Vec<f64>,
     pub(crate) total: f64,
-    /// Set once a Gram matrix has asked whether they are all the same.
-    pub(super) equal: OnceLock<Option<EqualWeights>>,
+    /// The same in bytes, if those will do, once a Gram matrix has asked for them.
+    pub(super) bytes: OnceLock<Option<ByteWeights>>,
 }
 
 /// How far a point is from the one that was last checked: in the linear predictor, and in the
@@ -36,7 +36,7 @@ pub(crate) struct StepEffect {
 impl SampleWeights {
     pub(crate) fn new(values: Vec<f64>, engine: Engine) -> Self {
         let total = tiles::sum(values.len(), |tile| engine.kernel.sum(&values[tile]));
-        Self { values, total, equal: OnceLock::new() }
+        Self { values, total, bytes: OnceLock::new() }
     }
 
     /// The same, with each raised to at least `share` of what it would be if the total were spread

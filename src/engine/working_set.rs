@@ -1,6 +1,6 @@
 //! The columns that are held in memory between scans, shared by all fits.
 
-use std::ops::Range;
+use std::ops::{Deref, Range};
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -11,7 +11,44 @@ use crate::column::Column;
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct HeldGroup<'a> {
     pub(crate) id: usize,
-    pub(crate) columns: Vec<Column<'a>>,
+    pub(crate) columns: GroupColumns<'a>,
+}
+
+/// A list of columns. Most groups have one, which is then spared an allocation of its own.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) enum GroupColumns<'a> {
+    One(Column<'a>),
+    Several(Vec<Column<'a>>),
+}
+
+impl<'a> GroupColumns<'a> {
+    /// The same list with each column changed.
+    pub(crate) fn map(self, change: impl Fn(Column<'a>) -> Column<'a>) -> Self {
+        match self {
+            Self::One(column) => Self::One(change(column)),
+            Self::Several(columns) => Self::Several(columns.into_iter().map(change).collect()),
+        }
+    }
+
+    pub(crate) fn of(mut columns: impl ExactSizeIterator<Item = Column<'a>>) -> Self {
+        if columns.len() == 1
+            && let Some(column) = columns.next()
+        {
+            return Self::One(column);
+        }
+        Self::Several(columns.collect())
+    }
+}
+
+impl<'a> Deref for GroupColumns<'a> {
+    type Target = [Column<'a>];
+
+    fn deref(&self) -> &Self::Target {
+        match self {
+            Self::One(column) => std::slice::from_ref(column),
+            Self::Several(columns) => columns,
+        }
+    }
 }
 
 impl HeldGroup<'_> {
@@ -53,8 +90,13 @@ impl<'a> WorkingSet<'a> {
 
     /// Lets go of all but the `wanted` groups, which ascend, and returns those of them that it lacks.
     pub(crate) fn retain(&mut self, wanted: &[usize]) -> Vec<usize> {
-        self.groups.retain(|group| wanted.binary_search(&group.id).is_ok());
-        wanted.iter().copied().filter(|&id| self.get(id).is_none()).collect()
+        let (mut wanted, mut lacking) = (wanted.iter().copied().peekable(), Vec::new());
+        self.groups.retain(|group| {
+            lacking.extend(std::iter::from_fn(|| wanted.next_if(|&id| id < group.id)));
+            wanted.next_if_eq(&group.id).is_some()
+        });
+        lacking.extend(wanted);
+        lacking
     }
 
     pub(crate) fn extend(&mut self, groups: Vec<HeldGroup<'a>>) {

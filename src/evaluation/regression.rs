@@ -7,7 +7,7 @@ use super::cox::{BaselineHazards, CoxRegression};
 use super::estimate::Estimate;
 use super::samples::Samples;
 use crate::family::Family;
-use crate::linalg::{add_gram, invert_positive_definite};
+use crate::linalg::{add_gram, dot, invert_positive_definite};
 
 const MAX_ITERATIONS: usize = 100;
 const MAX_HALVINGS: usize = 60;
@@ -62,10 +62,6 @@ pub(super) fn coefficient(
         value += length * step[0];
     }
     None
-}
-
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
 struct Regression<'a> {

@@ -7,6 +7,7 @@ use super::risk_sets::{Change, RiskSets, RiskSpan};
 use super::running_sums::{Sum, running_sums};
 use super::{Loss, Response, Ties};
 use crate::engine::tiles;
+use crate::kernel::{Kernel, exp, zero_unless};
 
 /// Log risks, measured from the stratum's largest, are raised to this, so that no risk set is
 /// empty and the squares of hazards stay finite.
@@ -23,10 +24,34 @@ pub(super) struct Cox {
     weights: Vec<f64>,
     /// The events of each slot.
     events: Vec<Events>,
-    /// Who fails, leaves or enters late at each slot, sorted once.
-    changes: Vec<(u32, Change, u32)>,
-    delayed_entry: bool,
+    /// The samples that fail in each slot, live through it and no further, or enter late after it.
+    failing: SamplesBySlot,
+    leaving: SamplesBySlot,
+    entering: Option<SamplesBySlot>,
     saturated: f64,
+}
+
+/// A list of samples for each slot, sorted once.
+struct SamplesBySlot {
+    samples: Vec<u32>,
+    /// Where each slot's list starts, and then their total.
+    starts: Vec<u32>,
+}
+
+impl SamplesBySlot {
+    /// The samples of those `changes`, which are in the order of their slots, that are of one `kind`.
+    fn new(changes: &[(u32, Change, u32)], kind: Change, slots: usize) -> Self {
+        let own: Vec<_> = changes.iter().filter(|change| change.1 == kind).collect();
+        let start = |slot| own.partition_point(|change| (change.0 as usize) < slot) as u32;
+        let samples = own.iter().map(|change| change.2).collect();
+        Self { samples, starts: (0..=slots).map(start).collect() }
+    }
+
+    /// The `risks` of a slot's samples.
+    fn risks<'r>(&'r self, slot: usize, risks: &'r [f64]) -> impl Iterator<Item = f64> + 'r {
+        let own = &self.samples[self.starts[slot] as usize..self.starts[slot + 1] as usize];
+        own.iter().map(|&sample| risks[sample as usize])
+    }
 }
 
 /// The events at one time.
@@ -83,7 +108,7 @@ struct Hazards {
 impl Hazards {
     fn over(&self, span: RiskSpan) -> f64 {
         // The slot that opens a stratum has no hazard. Reading it spares a branch that no processor could predict.
-        let failed = self.failed[span.event().unwrap_or(0)];
+        let failed = self.failed[usize::from(span.fails()) * (span.last() + 1)];
         self.survived[span.last()].since(self.survived[span.entry()]) + failed
     }
 }
@@ -105,10 +130,11 @@ impl Cox {
         // The best that a model can do is to give the failing samples all the risk, evenly.
         let best = |tied: Events| tied.log_risk(Risks { surviving: 0.0, failing: tied.weight });
         let saturated = sets.event_slots().flatten().map(|slot| best(events[slot])).sum();
-        let (mut changes, delayed_entry) = (sets.changes(), response.entry().is_some());
-        changes.retain(|(_, change, _)| delayed_entry || *change != Change::Enters);
-        changes.shrink_to_fit();
-        Self { sets, weights, events, changes, delayed_entry, saturated }
+        let changes = sets.changes();
+        let by_slot = |kind| SamplesBySlot::new(&changes, kind, sets.slots());
+        let (failing, leaving) = (by_slot(Change::Fails), by_slot(Change::Leaves));
+        let entering = response.entry().map(|_| by_slot(Change::Enters));
+        Self { sets, weights, events, failing, leaving, entering, saturated }
     }
 
     /// The largest linear predictor of each stratum, which its log risks are measured from.
@@ -132,37 +158,45 @@ impl Cox {
         self.events.get(slot).is_none_or(|tied| tied.steps == 0.0)
     }
 
-    /// Writes each sample's risk, and returns the sums for each slot.
+    /// What the surviving risk gains at a slot, on the way back in time.
+    fn gain(&self, slot: usize, risks: &[f64]) -> Sum {
+        let leaving = self.leaving.risks(slot, risks);
+        let Some(entering) = &self.entering else { return Sum::from(leaving.sum::<f64>()) };
+        // Each risk is taken out again where its sample enters, and must then leave nothing behind.
+        let mut gain = Sum::default();
+        leaving
+            .chain(entering.risks(slot, risks).map(|risk| -risk))
+            .for_each(|risk| gain.add(risk));
+        gain
+    }
+
+    /// Writes the risk of each sample that is in a risk set, and returns the sums for each slot.
     fn risks(&self, eta: &[f64], tops: &[f64], risks: &mut [f64]) -> Vec<Risks> {
-        self.update(risks, |i, span, _| {
-            self.weights[i] * (eta[i] - tops[span.stratum()]).max(LEAST_LOG_RISK).exp()
-        });
-        // For each slot, the risk that fails in it, and what the surviving risk gains there on the way back.
-        let slots = self.sets.slots();
-        let mut totals = vec![[Sum::default(); 2]; slots];
-        tiles::map_mut(&mut totals, |tile, totals| {
-            let place =
-                |slot: usize| self.changes.partition_point(|change| (change.0 as usize) < slot);
-            for &(slot, ref change, sample) in &self.changes[place(tile.start)..place(tile.end)] {
-                let risk = if *change == Change::Enters {
-                    -risks[sample as usize]
-                } else {
-                    risks[sample as usize]
-                };
-                totals[slot as usize - tile.start][usize::from(*change != Change::Fails)].add(risk);
+        tiles::map_mut(risks, |tile, risks| {
+            let spans = &self.sets.spans[tile.clone()];
+            for ((risk, span), eta) in risks.iter_mut().zip(spans).zip(&eta[tile.clone()]) {
+                *risk = eta - tops.get(span.stratum()).unwrap_or(&0.0);
             }
+            Kernel::fastest().vectorize(
+                #[inline(always)]
+                || {
+                    for (risk, weight) in risks.iter_mut().zip(&self.weights[tile]) {
+                        *risk = weight * exp(risk.max(LEAST_LOG_RISK));
+                    }
+                },
+            );
         });
+        let slots = self.sets.slots();
         let surviving = running_sums(
             slots,
-            |back| totals[slots - 1 - back][1],
+            |back| self.gain(slots - 1 - back, risks),
             |back| self.is_boundary(slots - back),
         );
         let mut sums = vec![Risks::default(); slots];
         tiles::map_mut(&mut sums, |tile, sums| {
             for (slot, sum) in tile.zip(sums) {
-                let [surviving, failing] = [surviving[slots - 1 - slot], totals[slot][0]]
-                    .map(|sum| sum.since(Sum::default()));
-                *sum = Risks { surviving, failing };
+                let surviving = surviving[slots - 1 - slot].since(Sum::default());
+                *sum = Risks { surviving, failing: self.failing.risks(slot, risks).sum() };
             }
         });
         sums
@@ -188,16 +222,26 @@ impl Cox {
         tiles::map_mut(values, |rows, values| {
             for (i, value) in rows.zip(values) {
                 let span = self.sets.spans[i];
-                *value = if span.is_at_risk() { new(i, span, *value) } else { 0.0 };
+                *value = zero_unless(span.is_at_risk(), new(i, span, *value));
             }
+        });
+    }
+
+    /// Replaces each sample's risk by its residual.
+    fn write_residual(&self, hazards: &Hazards, risks: &mut [f64]) {
+        self.update(risks, |i, span, risk| {
+            zero_unless(span.fails(), self.weights[i]) - risk * hazards.over(span)
         });
     }
 }
 
 impl Loss for Cox {
     fn value(&self, eta: &[f64]) -> f64 {
-        let least =
-            if self.delayed_entry { LEAST_EVENT_LOG_RISK_WITH_ENTRY } else { LEAST_EVENT_LOG_RISK };
+        let least = if self.entering.is_some() {
+            LEAST_EVENT_LOG_RISK_WITH_ENTRY
+        } else {
+            LEAST_EVENT_LOG_RISK
+        };
         let tops = self.tops(eta);
         let sums = self.risks(eta, &tops, &mut vec![0.0; eta.len()]);
         let of_samples = tiles::map(eta.len(), |tile| {
@@ -227,19 +271,21 @@ impl Loss for Cox {
 
     fn residual(&self, eta: &[f64], residual: &mut [f64]) {
         let sums = self.risks(eta, &self.tops(eta), residual);
-        let hazards = self.hazards(&sums, |hazard| hazard);
-        self.update(residual, |i, span, risk| {
-            f64::from(span.event().is_some()) * self.weights[i] - risk * hazards.over(span)
-        });
+        self.write_residual(&self.hazards(&sums, |hazard| hazard), residual);
     }
 
     fn curvature(&self, eta: &[f64], curvature: &mut [f64]) {
-        let sums = self.risks(eta, &self.tops(eta), curvature);
+        self.derivatives(eta, &mut vec![0.0; eta.len()], curvature);
+    }
+
+    fn derivatives(&self, eta: &[f64], residual: &mut [f64], curvature: &mut [f64]) {
+        let sums = self.risks(eta, &self.tops(eta), residual);
         let hazards = self.hazards(&sums, |hazard| hazard);
         let squares = self.hazards(&sums, |hazard| hazard * hazard);
-        self.update(curvature, |_, span, risk| {
-            (risk * (hazards.over(span) - risk * squares.over(span))).max(0.0)
+        self.update(curvature, |i, span, _| {
+            (residual[i] * (hazards.over(span) - residual[i] * squares.over(span))).max(0.0)
         });
+        self.write_residual(&hazards, residual);
     }
 
     fn start(&self, _eta: &[f64]) -> Vec<f64> {

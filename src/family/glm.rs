@@ -7,6 +7,7 @@ use std::ops::Range;
 use super::Loss;
 use super::weighted::{mean, weighted};
 use crate::engine::tiles;
+use crate::kernel::{Kernel, exp, zero_unless};
 use crate::linalg::normal_quantile;
 
 /// One sample's term of a [`Loss`] and its derivatives, for a unit of weight.
@@ -51,7 +52,16 @@ impl<'a, T: Term> Glm<'a, T> {
     fn fill(&self, eta: &[f64], out: &mut [f64], term: impl Fn(f64, f64) -> f64 + Sync) {
         for (run, out) in self.runs(eta).zip(out.chunks_mut(self.weights.len())) {
             tiles::map_mut(out, |rows, out| {
-                out.iter_mut().zip(run.terms(rows, &term)).for_each(|(out, term)| *out = term);
+                let samples = run.y[rows.clone()].iter().zip(&run.eta[rows.clone()]);
+                let samples = samples.zip(&run.weights[rows]);
+                Kernel::fastest().vectorize(
+                    #[inline(always)]
+                    || {
+                        for (out, ((&y, &eta), &weight)) in out.iter_mut().zip(samples) {
+                            *out = zero_unless(weight > 0.0, weight * term(y, eta));
+                        }
+                    },
+                );
             });
         }
     }
@@ -156,12 +166,14 @@ impl Term for Logit {
         (-sign(y) * eta).max(0.0) + (-eta.abs()).exp().ln_1p()
     }
 
+    #[inline(always)]
     fn residual(y: f64, eta: f64) -> f64 {
-        sign(y) / (1.0 + (sign(y) * eta).exp())
+        sign(y) / (1.0 + exp(sign(y) * eta))
     }
 
+    #[inline(always)]
     fn curvature(_y: f64, eta: f64) -> f64 {
-        let odds = (-eta.abs()).exp();
+        let odds = exp(-eta.abs());
         odds / (1.0 + odds).powi(2)
     }
 
@@ -231,8 +243,9 @@ impl Poisson {
     /// squares stay finite.
     const LARGEST_ETA: f64 = 300.0;
 
+    #[inline(always)]
     fn mean(eta: f64) -> f64 {
-        eta.min(Self::LARGEST_ETA).exp()
+        exp(eta.min(Self::LARGEST_ETA))
     }
 }
 
@@ -241,10 +254,12 @@ impl Term for Poisson {
         if eta > Self::LARGEST_ETA { f64::INFINITY } else { x_ln_y(y, y) - y * eta + eta.exp() - y }
     }
 
+    #[inline(always)]
     fn residual(y: f64, eta: f64) -> f64 {
         y - Self::mean(eta)
     }
 
+    #[inline(always)]
     fn curvature(_y: f64, eta: f64) -> f64 {
         Self::mean(eta)
     }

@@ -92,6 +92,12 @@ pub(crate) trait Loss: Send + Sync {
     /// upper bound on the largest eigenvalue of the sample's Hessian.
     fn curvature(&self, eta: &[f64], curvature: &mut [f64]);
 
+    /// Writes both of those, which may share some of their work.
+    fn derivatives(&self, eta: &[f64], residual: &mut [f64], curvature: &mut [f64]) {
+        self.residual(eta, residual);
+        self.curvature(eta, curvature);
+    }
+
     /// Writes the Hessian's diagonal for one response.
     fn own_curvature(&self, eta: &[f64], _response: usize, curvature: &mut [f64]) {
         self.curvature(eta, curvature);

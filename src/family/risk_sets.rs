@@ -36,6 +36,10 @@ impl RiskSpan {
         self.stratum as usize
     }
 
+    pub(crate) fn fails(self) -> bool {
+        self.event
+    }
+
     /// The slot of the sample's event.
     pub(crate) fn event(self) -> Option<usize> {
         self.event.then_some(self.last() + 1)

@@ -1,7 +1,5 @@
 //! Whether a response can be fitted with its family.
 
-use std::fmt::Display;
-
 use super::risk_sets::RiskSets;
 use super::{Family, Response};
 use crate::error::{Error, Result};
@@ -36,7 +34,7 @@ impl Response {
         if self.family == Family::Multinomial {
             if let Some(i) = (0..rows).find(|&i| self.runs().all(|run| run[i] == 0.0)) {
                 let labels = self.labels.len();
-                return Err(self.fault(format!(
+                return Err(Error::Data(format!(
                     "the class in row {} is not an index into the {labels} labels",
                     i + 1
                 )));
@@ -62,16 +60,20 @@ impl Response {
         if largest == 0.0 || range.contains(&largest) {
             return Ok(());
         }
-        Err(self.fault(format!("its largest value is {largest:e}, on a scale outside {words}; rescale it to other units")))
+        Err(Error::Data(format!(
+            "its largest value is {largest:e}, on a scale outside {words}; rescale it to other units"
+        )))
     }
 
     fn check_lengths(&self, rows: usize) -> Result<()> {
         match self.family {
             Family::Multinomial if self.labels.len() < 2 => {
-                return Err(self.fault("a multinomial trait needs at least two classes"));
+                return Err(Error::Data("a multinomial trait needs at least two classes".into()));
             }
             Family::Multigaussian if self.values.is_empty() => {
-                return Err(self.fault("give one or more responses, all of the same length"));
+                return Err(Error::Data(
+                    "give one or more responses, all of the same length".into(),
+                ));
             }
             _ => {}
         }
@@ -86,7 +88,7 @@ impl Response {
         ];
         for (what, length) in lengths {
             if let Some(length) = length.filter(|&length| length != rows) {
-                return Err(self.fault(format!(
+                return Err(Error::Data(format!(
                     "there are {length} {what} for the matrix's {rows} rows; give one for each row"
                 )));
             }
@@ -105,7 +107,7 @@ impl Response {
         let is_fine = |i: usize, x: f64| x.is_nan() || x.is_finite() && suits(i, x);
         match values.iter().enumerate().find(|&(i, &x)| !is_fine(i, x)) {
             None => Ok(()),
-            Some((i, x)) => Err(self.fault(format!(
+            Some((i, x)) => Err(Error::Data(format!(
                 "the {what} in row {} is {x}, but in a {} fit it {rule}; NaN leaves a sample out",
                 i + 1,
                 self.family
@@ -116,7 +118,7 @@ impl Response {
     /// Checks that the samples of positive weight leave something to explain.
     pub(super) fn check_variation(&self, weights: &[f64]) -> Result<()> {
         if !weights.iter().any(|&weight| weight > 0.0) {
-            return Err(self.fault("no training sample has a value and a positive weight"));
+            return Err(Error::Data("no training sample has a value and a positive weight".into()));
         }
         let constant = |values: &[f64]| {
             let mut used = values.iter().zip(weights).filter(|&(_, &w)| w > 0.0).map(|(&x, _)| x);
@@ -140,7 +142,7 @@ impl Response {
             _ if offset_varies || constants.contains(&None) => None,
             _ => Some("it is constant among the training samples".into()),
         };
-        cause.map_or(Ok(()), |cause| Err(self.fault(cause)))
+        cause.map_or(Ok(()), |cause| Err(Error::Data(cause)))
     }
 
     fn flaw_in_risk_sets(&self, weights: &[f64]) -> Option<&'static str> {
@@ -152,9 +154,5 @@ impl Response {
         } else {
             None
         }
-    }
-
-    fn fault(&self, cause: impl Display) -> Error {
-        Error::Data(format!("the trait {} cannot be fitted: {cause}", self.name))
     }
 }

@@ -2,7 +2,6 @@
 
 use super::dispatch::Kernel;
 use super::limbs::LIMBS;
-use super::products::short_dot;
 use super::simd::{LINE, prefetch};
 
 /// The level of a missing dosage.
@@ -150,4 +149,10 @@ fn products(levels: &[u16], limbs: &[Vec<i8>], value: impl Fn(u16) -> i16) -> [i
         }
     }
     totals
+}
+
+/// The inner product of two vectors, which must fit in 32 bits.
+#[inline(always)]
+fn short_dot(a: &[i16], b: &[i8]) -> i32 {
+    a.iter().zip(b).fold(0, |sum, (&a, &b)| sum.wrapping_add(i32::from(a).wrapping_mul(b.into())))
 }

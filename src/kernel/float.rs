@@ -4,6 +4,7 @@ use std::ops::{Add, Mul};
 
 use super::dispatch::Kernel;
 use super::dosage::MISSING_LEVEL;
+use super::simd::{LINE, prefetch};
 
 /// Enough sums in flight to hide the latency of an addition.
 const LANES: usize = 16;
@@ -18,7 +19,8 @@ pub(crate) fn lane_sums<A: Copy, B: Copy, const N: usize>(
     let len = a.len().min(b.len());
     let (a, b) = (a[..len].as_chunks::<LANES>(), b[..len].as_chunks::<LANES>());
     let mut lanes = [[0.0; LANES]; N];
-    for (a, b) in a.0.iter().zip(b.0) {
+    // Through references the compiler would fear that the lanes are among the terms, and use no vectors.
+    for (&a, &b) in a.0.iter().zip(b.0) {
         for lane in 0..LANES {
             let terms = terms(a[lane], b[lane]);
             (0..N).for_each(|sum| lanes[sum][lane] += terms[sum]);
@@ -41,9 +43,15 @@ fn total(lanes: &[f64; LANES]) -> f64 {
     ((half[0] + half[4]) + (half[2] + half[6])) + ((half[1] + half[5]) + (half[3] + half[7]))
 }
 
+/// `value` if it `counts`, and otherwise zero. The compiler vectorizes masks, and not branches.
+#[inline(always)]
+pub(crate) fn zero_unless(counts: bool, value: f64) -> f64 {
+    f64::from_bits(value.to_bits() & u64::from(counts).wrapping_neg())
+}
+
 /// How far a stored value is from its column's mean, which a missing one takes.
 pub(crate) trait Deviation: Copy {
-    type Stored: Copy;
+    type Stored: bytemuck::Pod;
 
     fn of(self, stored: Self::Stored) -> f64;
 }
@@ -59,7 +67,7 @@ impl Deviation for Floats {
 
     #[inline(always)]
     fn of(self, value: f64) -> f64 {
-        if value.is_nan() { 0.0 } else { value - self.mean }
+        zero_unless(!value.is_nan(), value - self.mean)
     }
 }
 
@@ -74,7 +82,7 @@ impl Deviation for Dosages {
 
     #[inline(always)]
     fn of(self, level: u16) -> f64 {
-        if level == MISSING_LEVEL { 0.0 } else { f64::from(level) - self.mean }
+        zero_unless(level != MISSING_LEVEL, f64::from(level) - self.mean)
     }
 }
 
@@ -93,7 +101,7 @@ impl Kernel {
         self.vectorize(
             #[inline(always)]
             || {
-                for (a, b) in a.0.iter().zip(b.0) {
+                for (&a, &b) in a.0.iter().zip(b.0) {
                     (0..WIDE).for_each(|lane| lanes[lane] += a[lane] * b[lane]);
                 }
             },
@@ -143,27 +151,29 @@ impl Kernel {
         stored: &[D::Stored],
         vector: &[f64],
     ) -> f64 {
-        const RUN: usize = 8 * LANES;
-        let mut sum = 0.0;
+        /// The bytes ahead that are fetched, since the processor itself stops at the end of a page.
+        const AHEAD: usize = 2048;
+        const WIDE: usize = 2 * LANES;
+        let (stored, vector) =
+            (stored[..vector.len()].as_chunks::<WIDE>(), vector.as_chunks::<WIDE>());
+        let mut lanes = [0.0; WIDE];
         self.vectorize(
             #[inline(always)]
             || {
-                // The compiler vectorizes these two loops, and would not if they were one.
-                let (mut lanes, mut terms) = ([0.0; LANES], [0.0; RUN]);
-                for (stored, vector) in stored[..vector.len()].chunks(RUN).zip(vector.chunks(RUN)) {
-                    for (term, (&stored, value)) in terms.iter_mut().zip(stored.iter().zip(vector))
-                    {
-                        *term = deviation.of(stored) * value;
+                for (stored, vector) in stored.0.iter().zip(vector.0) {
+                    for line in (0..size_of_val(stored)).step_by(LINE) {
+                        prefetch(bytemuck::cast_slice(stored), AHEAD + line);
                     }
-                    let (whole, rest) = terms[..vector.len()].as_chunks::<LANES>();
-                    for terms in whole {
-                        (0..LANES).for_each(|lane| lanes[lane] += terms[lane]);
+                    for lane in 0..WIDE {
+                        lanes[lane] += deviation.of(stored[lane]) * vector[lane];
                     }
-                    sum += rest.iter().sum::<f64>();
                 }
-                sum + total(&lanes)
             },
-        )
+        );
+        for ((lane, &stored), value) in lanes.iter_mut().zip(stored.1).zip(vector.1) {
+            *lane += deviation.of(stored) * value;
+        }
+        total(&std::array::from_fn(|lane| lanes[lane] + lanes[lane + LANES]))
     }
 
     /// Adds `factor` times a column's deviations to `sum`.

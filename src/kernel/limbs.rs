@@ -11,8 +11,11 @@ pub(crate) const LIMBS: usize = 4;
 /// The largest integer that is 256 times one signed byte plus another.
 pub(crate) const LARGEST_PAIR: f64 = 32_639.0;
 
+/// The weight that leaves a byte as it is.
+pub(crate) const WHOLE_WEIGHT: i8 = 64;
+
 /// Adding this leaves the nearest integer in the low bits of a double.
-const ROUNDER: f64 = 6_755_399_441_055_744.0;
+pub(super) const ROUNDER: f64 = 6_755_399_441_055_744.0;
 
 /// One sample from each byte of a cache line: the first of each, the second, the third or the fourth.
 /// That is the order in which shifting and masking yields the calls.
@@ -88,27 +91,28 @@ impl Limbs {
     }
 
     /// Up to [`LIMBS`] packed columns, each with a signed byte for each two-bit code, from sample `start`
-    /// on. They are zero where the first limb of `mask` is zero; elsewhere that must be -1.
+    /// on. Each is multiplied by the first limb of `weights` over [`WHOLE_WEIGHT`], and rounded.
     pub(crate) fn of_calls(
         kernel: Kernel,
         columns: &[(&[u8], [i8; 4])],
         start: usize,
-        mask: &Self,
+        weights: &Self,
     ) -> Self {
-        let mut planes = vec![[Plane::default(); 4]; mask.planes.len() / mask.count * LIMBS];
+        let count = columns.len().next_multiple_of(2);
+        let mut planes = vec![[Plane::default(); 4]; weights.planes.len() / weights.count * count];
         kernel.vectorize(
             #[inline(always)]
             || {
                 for (limb, &(bytes, values)) in columns.iter().enumerate() {
-                    let lines = planes.chunks_mut(LIMBS).zip(mask.planes.chunks(mask.count));
-                    for ((line, mask), bytes) in lines.zip(bytes[start / 4..].chunks(LINE)) {
+                    let lines = planes.chunks_mut(count).zip(weights.planes.chunks(weights.count));
+                    for ((line, weights), bytes) in lines.zip(bytes[start / 4..].chunks(LINE)) {
                         let bytes = bytes.as_array().copied().unwrap_or_else(|| padded(bytes));
-                        line[limb] = decode(&bytes, values.map(|value| value as u8), &mask[0]);
+                        line[limb] = decode(&bytes, values.map(|value| value as u8), &weights[0]);
                     }
                 }
             },
         );
-        Self { count: LIMBS, planes }
+        Self { count, planes }
     }
 
     /// Each sample's value in each limb, up to the end of the last cache line. What there is not is zero.
@@ -161,16 +165,19 @@ impl Kernel {
 fn decode(
     bytes: &[u8; LINE],
     [neither, low, high, both]: [u8; 4],
-    mask: &[Plane; 4],
+    weights: &[Plane; 4],
 ) -> [Plane; 4] {
     let (by_low, by_high, by_both) = (neither ^ low, neither ^ high, neither ^ low ^ high ^ both);
     let mut planes = [[0; LINE]; 4];
     for (k, plane) in planes.iter_mut().enumerate() {
-        for ((value, &byte), &mask) in plane.iter_mut().zip(bytes).zip(mask[k].bytes()) {
+        for ((value, &byte), &weight) in plane.iter_mut().zip(bytes).zip(weights[k].bytes()) {
             // Masks in place of a lookup let the compiler take a vector of calls at a time.
             let has = |bit: usize| u8::from(byte & 1 << bit != 0).wrapping_neg();
             let (low, high) = (has(2 * k), has(2 * k + 1));
-            *value = mask & (neither ^ (low & by_low) ^ (high & (by_high ^ (low & by_both))));
+            let own = neither ^ (low & by_low) ^ (high & (by_high ^ (low & by_both)));
+            let weighed = i16::from(own as i8).wrapping_mul(weight.into());
+            *value =
+                (weighed.wrapping_add(i16::from(WHOLE_WEIGHT / 2)) >> WHOLE_WEIGHT.ilog2()) as u8;
         }
     }
     let [a, b, c, d] = bytemuck::cast(planes);

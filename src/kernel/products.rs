@@ -186,13 +186,28 @@ fn plain_products<const L: usize>(
                     None => plain_decode(column.values, &padded(bytes), planes),
                 }
             }
-            let calls = decoded[..limbs.len()].as_flattened().as_flattened();
             for (total, limb) in totals.iter_mut().zip(&widened) {
-                *total += i64::from(short_dot(calls, limb.as_flattened().as_flattened()));
+                *total += i64::from(plain_dot(&decoded[..limbs.len()], limb));
             }
         }
     }
     totals
+}
+
+/// The products of a byte's four calls are added in 16 bits, where a vector holds twice as many as in 32.
+#[inline(never)]
+fn plain_dot(calls: &[[[i16; LINE]; 4]], limb: &[[[i16; LINE]; 4]]) -> i32 {
+    let mut total = 0i32;
+    for (calls, limb) in calls.iter().zip(limb) {
+        let mut sums = [0i16; LINE];
+        for (byte, sum) in sums.iter_mut().enumerate() {
+            for plane in 0..4 {
+                *sum = sum.wrapping_add(calls[plane][byte].wrapping_mul(limb[plane][byte]));
+            }
+        }
+        total = sums.into_iter().map(i32::from).fold(total, i32::wrapping_add);
+    }
+    total
 }
 
 #[inline(never)]
@@ -207,10 +222,4 @@ fn plain_decode(values: [u8; 4], bytes: &[u8; LINE], planes: &mut [[i16; LINE]; 
             plane[i] = neither ^ (low & by_low) ^ (high & (by_high ^ (low & by_both)));
         }
     }
-}
-
-/// The inner product of two vectors, which must fit in 32 bits.
-#[inline(always)]
-pub(super) fn short_dot<T: Copy + Into<i32>>(a: &[i16], b: &[T]) -> i32 {
-    a.iter().zip(b).fold(0, |sum, (&a, &b)| sum.wrapping_add(i32::from(a).wrapping_mul(b.into())))
 }

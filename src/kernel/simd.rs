@@ -39,7 +39,17 @@ pub(super) trait Simd: Copy {
 /// Asks for the cache line `ahead` bytes after the start of `bytes`, which may lie past their end.
 #[inline(always)]
 pub(super) fn prefetch(bytes: &[u8], ahead: usize) {
-    let address = bytes.as_ptr().wrapping_add(ahead);
+    prefetch_address(bytes.as_ptr().wrapping_add(ahead));
+}
+
+/// Asks for the cache line where `value` starts.
+#[inline(always)]
+pub(crate) fn prefetch_value<T>(value: &T) {
+    prefetch_address(std::ptr::from_ref(value).cast());
+}
+
+#[inline(always)]
+fn prefetch_address(address: *const u8) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: every x86-64 processor has SSE, and a prefetch never faults, whatever the address.
     unsafe {

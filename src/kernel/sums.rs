@@ -73,6 +73,11 @@ impl<'a> CallSum<'a> {
         Self { columns, values, unit, floor, tables }
     }
 
+    /// The number of columns, filled up to a multiple of four.
+    pub(crate) fn width(&self) -> usize {
+        self.columns.len()
+    }
+
     /// A bound on what rounding the values does to the sum.
     pub(crate) fn error(&self) -> f64 {
         self.columns.len() as f64 * self.unit / 2.0

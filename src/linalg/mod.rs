@@ -16,7 +16,8 @@ pub(crate) use normal::normal_quantile;
 const LANES: usize = 8;
 
 /// The dot product of two slices of one length.
-fn dot(a: &[f64], b: &[f64]) -> f64 {
+#[inline]
+pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
     let mut sums = [0.0; LANES];
     for (a, b) in a.iter().zip(b) {
@@ -28,7 +29,8 @@ fn dot(a: &[f64], b: &[f64]) -> f64 {
 }
 
 /// Adds `scale * x` to `sum`.
-fn add_scaled(sum: &mut [f64], scale: f64, x: &[f64]) {
+#[inline]
+pub(crate) fn add_scaled(sum: &mut [f64], scale: f64, x: &[f64]) {
     for (sum, x) in sum.iter_mut().zip(x) {
         *sum += scale * x;
     }

@@ -123,7 +123,7 @@ impl Groups {
         index: usize,
         column: &Column,
     ) -> Scaling {
-        let scaling = training.scale(kernel, column);
+        let scaling = training.scale_at(kernel, index, column);
         self.guide.as_ref().map_or(scaling, |slopes| scaling.with_factor(slopes[index].abs()))
     }
 

@@ -156,7 +156,7 @@ impl<'a> FoldFit<'a> {
             let columns = held
                 .get(id as usize)
                 .into_iter()
-                .flat_map(|group| groups.columns(group.id).zip(&group.columns));
+                .flat_map(|group| groups.columns(group.id).zip(group.columns.iter()));
             let mut scalings = columns
                 .map(|(index, column)| groups.scale(engine.kernel, self.training(), index, column));
             if let Some(beta) =

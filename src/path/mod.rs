@@ -4,6 +4,7 @@
 //! main fit with its folds. The `Driver` runs many of those on one working set, and certifies all
 //! their new steps with each scan.
 
+mod appraisal;
 mod checkpoint;
 mod context;
 mod control;
@@ -11,6 +12,7 @@ mod data;
 mod driver;
 mod fit;
 mod fold_fit;
+mod folds;
 mod grid;
 mod null_model;
 mod options;

@@ -8,6 +8,7 @@ use std::fmt;
 use super::options::{Folds, Lambdas, Options};
 use super::result::Effect;
 use super::samples::UsedSamples;
+use crate::column::TrainingSet;
 use crate::error::{Error, Result};
 use crate::family::{Family, Response};
 use crate::machine::format_size;
@@ -43,6 +44,10 @@ const LEAST_SLACK: usize = 2 * MIB;
 const MAPPED_DIVISOR: usize = 2;
 const TWO_READERS_DIVISOR: usize = 4;
 
+/// The same for the scalings that all fits remember, which must also be small beside the columns.
+const SCALINGS_DIVISOR: usize = 32;
+const COLUMN_FOR_A_SCALING: usize = 8;
+
 /// The lists over all rows that dividing the samples takes, and those of a response beside its values.
 const SAMPLING_LISTS: usize = 3;
 const RESPONSE_LISTS: usize = 3;
@@ -75,7 +80,9 @@ pub(crate) struct Plan {
     pub(super) reading: Reading,
     /// The mapped matrix, if it stays resident.
     mapped: usize,
-    /// The vectors of one fit over the samples, and the residuals and sketch of its batch.
+    /// The columns whose scalings a fit remembers: all, or none.
+    pub(super) remembered: usize,
+    /// The vectors of one fit over the samples and columns, and the residuals and sketch of its batch.
     vectors: usize,
     batch: usize,
     pub(super) batch_steps: usize,
@@ -189,13 +196,18 @@ impl Plan {
         let all_fits = (1 + folds) * responses.len().max(1) * options.settings();
         let cox = responses.iter().any(|response| response.family == Family::Cox);
         let slope = if options.slope.is_some() { 8 * groups.width() * width } else { 0 };
+        let room = budget.saturating_sub(resident);
+        let scalings = TrainingSet::SCALING_BYTES * matrix.columns();
+        let remembers = all_fits.saturating_mul(scalings) <= room / SCALINGS_DIVISOR
+            && scalings <= total / COLUMN_FOR_A_SCALING;
+        let remembered = if remembers { matrix.columns() } else { 0 };
         let vectors = samples
             * (SAMPLE_BYTES
                 + RESPONSE_SAMPLE_BYTES * width
                 + if cox { COX_SAMPLE_BYTES } else { 0 })
-            + slope;
+            + slope
+            + TrainingSet::SCALING_BYTES * remembered;
 
-        let room = budget.saturating_sub(resident);
         // A residual is in single precision, and the sketch's vectors are kept in up to three layouts.
         let batch_bytes = |steps: usize| {
             samples * width * (size_of::<f32>() * steps + 3 * Sketch::max_limbs(steps))
@@ -246,6 +258,7 @@ impl Plan {
             slack: LEAST_SLACK + room / SLACK_DIVISOR,
             reading: Reading { buffers, resident: in_memory || stays },
             mapped: if stays { whole } else { 0 },
+            remembered,
             vectors,
             batch: batch_bytes(batch_steps),
             batch_steps,
@@ -359,7 +372,7 @@ impl fmt::Display for Plan {
             ("read buffers".into(), self.reading.buffers),
             ("the whole matrix, mapped".into(), self.mapped),
             (
-                format!("vectors over the samples, for {fits} of {} fits at once", self.all_fits),
+                format!("vectors and scalings, for {fits} of {} fits at once", self.all_fits),
                 fits * self.vectors,
             ),
             (

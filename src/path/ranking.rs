@@ -22,8 +22,6 @@ pub(super) struct Ranking {
     is_complete: bool,
     /// The lambda that their correlations are predicted for, if the scan had steps to go by.
     lambda: Option<f64>,
-    /// How often in a row a scan has certified nothing.
-    pub(super) stalls: u32,
 }
 
 /// The groups that a fit expects to enter before the next scan, ascending, unless that is any.
@@ -59,26 +57,23 @@ impl Ranking {
         }
     }
 
-    pub(super) fn is_unranked(&self) -> bool {
-        self.candidates.last().is_some_and(|last| last.correlation == f32::INFINITY)
-    }
-
-    /// The first `violators` of the findings' candidates failed the step after `solution`.
+    /// The first `violators` of the findings' candidates failed the step after `solution`. Earlier
+    /// violators are kept for as long as the path `has_stalled` there.
     pub(super) fn renew(
         &mut self,
         solution: &Solution,
         findings: Findings,
         violators: usize,
         lambda: Option<f64>,
-        stalls: u32,
+        has_stalled: bool,
     ) {
-        if stalls == 0 {
+        if !has_stalled {
             self.violators.clear();
         }
         self.violators.extend(&findings.candidates[..violators]);
         self.nonzero.clone_from(&solution.groups);
         self.is_complete = findings.candidates.len() == findings.ranked;
-        (self.candidates, self.lambda, self.stalls) = (findings.candidates, lambda, stalls);
+        (self.candidates, self.lambda) = (findings.candidates, lambda);
     }
 
     /// What it can tell a screener. `present` is the fit's lambda, and `unit` that of its query.

@@ -278,10 +278,7 @@ impl Record {
         let failure =
             |cause: &str| Err(Error::Data(format!("trait {name} cannot be fitted: {cause}")));
         match (&self.end, self.steps.is_empty()) {
-            // A response's own checks have already named it.
-            (Some(End::Failed(cause)), _) => {
-                failure(&cause.replacen(&format!("the trait {name} cannot be fitted: "), "", 1))
-            }
+            (Some(End::Failed(cause)), _) => failure(cause),
             (Some(End::OutOfMemory(bytes)), true) => Err(Error::Memory(format!(
                 "the first step of trait {name} does not fit in the memory; give --memory {} or more",
                 suggestion(*bytes)

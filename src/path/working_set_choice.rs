@@ -1,19 +1,11 @@
 //! Choosing the working set: what each fit must hold, and then its best candidates in turn.
 
-use std::collections::HashSet;
-
 use super::context::Context;
 use super::ranking::Ranking;
 use crate::engine::WorkingSet;
 use crate::matrix::Storage;
 use crate::scan::Candidate;
-use crate::screen::Screen;
 use crate::solver::Solution;
-
-/// Where a pass costs no reading, it is cheaper than screening groups that are far from entering. A
-/// fit then holds what fits in this cache, or half of the groups, or so many for each nonzero one.
-const CACHE_BYTES: usize = 32 << 20;
-const HELD_FOR_EACH_NONZERO: usize = 8;
 
 /// A working set, and how many of each fit's candidates it has.
 pub(super) struct Choice {
@@ -28,14 +20,16 @@ pub(super) struct Chooser<'s> {
     context: &'s Context<'s>,
     held: &'s WorkingSet<'s>,
     fits: usize,
-    chosen: HashSet<u32>,
+    /// A bit for each group of the matrix.
+    chosen: Vec<u64>,
     pub(super) bytes: usize,
 }
 
 impl<'s> Chooser<'s> {
     /// Starts with the unpenalized groups, for a working set that `fits` share and that replaces the one `held`.
     pub(super) fn new(context: &'s Context<'s>, held: &'s WorkingSet<'s>, fits: usize) -> Self {
-        let mut chooser = Self { context, held, fits, chosen: HashSet::new(), bytes: 0 };
+        let chosen = vec![0; context.groups.len().div_ceil(64)];
+        let mut chooser = Self { context, held, fits, chosen, bytes: 0 };
         context.groups.unpenalized().for_each(|group| chooser.require(group as u32));
         chooser
     }
@@ -46,8 +40,13 @@ impl<'s> Chooser<'s> {
                 * self.context.plan.holding_overhead(self.fits)
     }
 
+    fn has(&self, group: usize) -> bool {
+        self.chosen[group / 64] >> (group % 64) & 1 == 1
+    }
+
     fn add(&mut self, group: u32, bytes: usize) {
-        if self.chosen.insert(group) {
+        if !self.has(group as usize) {
+            self.chosen[group as usize / 64] |= 1 << (group % 64);
             self.bytes += self.cost(group, bytes);
         }
     }
@@ -66,22 +65,6 @@ impl<'s> Chooser<'s> {
         ranking.nonzero.iter().for_each(|&group| self.require(group));
         let first = ranking.violators.iter().chain(ranking.candidates.first());
         first.for_each(|candidate| self.add(candidate.group, candidate.bytes as usize));
-    }
-
-    /// The most candidates that are worth holding for a fit.
-    fn worth_holding(&self, ranking: &Ranking) -> usize {
-        let Context { groups, plan, options, samples, .. } = self.context;
-        let is_pass_cheap = plan.reading.resident && samples.subset.is_none();
-        if !is_pass_cheap
-            || ranking.is_unranked()
-            || options.screen != Screen::Auto
-            || options.has_ridge()
-        {
-            return usize::MAX;
-        }
-        let cached = CACHE_BYTES / plan.group_bytes.max(1);
-        let usual = cached.max(groups.len() / 2).max(HELD_FOR_EACH_NONZERO * ranking.nonzero.len());
-        usual.saturating_mul(1 << ranking.stalls)
     }
 
     /// For paths that have had no scan yet. Where reading makes a copy of each column and all copies
@@ -127,17 +110,16 @@ impl<'s> Chooser<'s> {
     /// Adds the candidates of the `rankings`, a rank at a time, until `spare` more bytes are spoken for.
     /// Some of those are kept for the growth of the models.
     pub(super) fn fill(mut self, rankings: &[&Ranking], spare: usize) -> Choice {
-        let limits: Vec<_> = rankings
-            .iter()
-            .map(|ranking| self.worth_holding(ranking).min(ranking.candidates.len()))
-            .collect();
         let (plan, mut held_candidates) = (&self.context.plan, vec![0; rankings.len()]);
         let (capacity, mut growth) = (self.bytes + spare, 0);
-        'ranks: for rank in 0..limits.iter().copied().max().unwrap_or(0) {
-            for (fit, ranking) in rankings.iter().enumerate().filter(|&(fit, _)| rank < limits[fit])
-            {
-                let Candidate { group, bytes, .. } = ranking.candidates[rank];
-                if !self.chosen.contains(&group) {
+        'ranks: for rank in
+            0..rankings.iter().map(|ranking| ranking.candidates.len()).max().unwrap_or(0)
+        {
+            for (fit, ranking) in rankings.iter().enumerate() {
+                let Some(&Candidate { group, bytes, .. }) = ranking.candidates.get(rank) else {
+                    continue;
+                };
+                if !self.has(group as usize) {
                     growth +=
                         self.context.groups.columns(group as usize).len() * plan.growth(self.fits);
                     if self.bytes + growth + self.cost(group, bytes as usize) > capacity {
@@ -148,8 +130,7 @@ impl<'s> Chooser<'s> {
                 held_candidates[fit] = rank + 1;
             }
         }
-        let mut groups: Vec<_> = self.chosen.into_iter().map(|group| group as usize).collect();
-        groups.sort_unstable();
+        let groups = (0..self.context.groups.len()).filter(|&group| self.has(group)).collect();
         Choice { groups, held_candidates, bytes: self.bytes }
     }
 }

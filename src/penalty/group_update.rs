@@ -4,14 +4,20 @@
 //! Penalized Regression via Block-Coordinate Descent", sections 3.1 and 3.2.
 
 /// Replaces `pull` by the `x` that minimizes `x'Dx/2 - pull'x + lasso |x|`, where `D` is the diagonal
-/// matrix of `curvatures`, which are positive. Returns the number of iterations.
-pub(crate) fn minimize_rotated(curvatures: &[f64], lasso: f64, pull: &mut [f64]) -> usize {
+/// matrix of `curvatures`, which are positive. `near` is about the norm of `x`, or zero if that is not
+/// known. Returns the number of iterations.
+pub(crate) fn minimize_rotated(
+    curvatures: &[f64],
+    lasso: f64,
+    near: f64,
+    pull: &mut [f64],
+) -> usize {
     if pull.iter().map(|v| v * v).sum::<f64>().sqrt() <= lasso {
         pull.fill(0.0);
         return 0;
     }
     let (norm, iterations) =
-        if lasso > 0.0 { Secular { curvatures, lasso, pull }.root() } else { (1.0, 0) };
+        if lasso > 0.0 { Secular { curvatures, lasso, pull }.root(near) } else { (1.0, 0) };
     for (value, curvature) in pull.iter_mut().zip(curvatures) {
         *value *= norm / (curvature * norm + lasso);
     }
@@ -56,7 +62,8 @@ impl Secular<'_> {
         if c < 0.0 { -c / (b + (b * b - a * c).sqrt()) } else { 0.0 }
     }
 
-    fn root(&self) -> (f64, usize) {
+    /// A point to the left of the root and close to it, and the steps that it took to find.
+    fn bisect(&self) -> (f64, usize) {
         let low = self.lower_bound();
         let unpenalized = self
             .pull
@@ -77,6 +84,15 @@ impl Secular<'_> {
             h = trust_in_low * low + (1.0 - trust_in_low) * h;
             iterations += 1;
         }
+        (h, iterations)
+    }
+
+    fn root(&self, near: f64) -> (f64, usize) {
+        // From either side, a step of Newton's method ends on the left.
+        let (value, slope) = self.value_and_slope(near);
+        let from_near = near - value / slope;
+        let is_close = (from_near - near).abs() < Self::NARROW * near;
+        let (mut h, mut iterations) = if is_close { (from_near, 1) } else { self.bisect() };
         while iterations < Self::MAX_ITERATIONS {
             let (value, slope) = self.value_and_slope(h);
             if value <= Self::ROUNDING {
@@ -107,7 +123,10 @@ mod tests {
             let norm = |values: &[f64]| values.iter().map(|v| v * v).sum::<f64>().sqrt();
             let lasso = norm(&pull) * [1e-6, 0.1, 0.9, 1.0 - 1e-9][trial % 4];
             let mut x = pull.clone();
-            assert!(minimize_rotated(&curvatures, lasso, &mut x) < 100);
+            assert!(minimize_rotated(&curvatures, lasso, 0.0, &mut x) < 100);
+            let near = norm(&x) * [0.0, 0.01, 0.95, 1.05, 100.0][trial % 5];
+            x.clone_from(&pull);
+            assert!(minimize_rotated(&curvatures, lasso, near, &mut x) < 100);
             for i in 0..size {
                 let error = curvatures[i] * x[i] - pull[i] + lasso * x[i] / norm(&x);
                 assert!(error.abs() <= 1e-12 * norm(&pull), "trial {trial}: {error}");

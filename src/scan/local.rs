@@ -11,7 +11,7 @@ use super::bound::Bounder;
 use super::query::{Findings, ScanRequest};
 use super::scanner::{Scanner, Traffic};
 use crate::column::{Column, Scaled, Status};
-use crate::engine::{HeldGroup, Subset, WorkingSet};
+use crate::engine::{GroupColumns, HeldGroup, Subset, WorkingSet};
 use crate::error::{Error, Result};
 use crate::kernel::Kernel;
 use crate::matrix::{Groups, Matrix, Storage};
@@ -196,7 +196,7 @@ impl<'a, 's> LocalScanner<'a, 's> {
         let mut read = placed.into_iter().map(|(_, column)| column);
         let groups = ids.map(|id| HeldGroup {
             id,
-            columns: read.by_ref().take(self.groups.columns(id).len()).collect(),
+            columns: GroupColumns::of(read.by_ref().take(self.groups.columns(id).len())),
         });
         Ok(ReadGroups { groups: groups.collect(), columns })
     }
@@ -208,6 +208,15 @@ impl<'a, 's> LocalScanner<'a, 's> {
             packed @ Column::Packed(_) => packed,
             other => other.narrowed(self.kernel, self.samples()),
         }
+    }
+
+    /// A prepared column in its cheapest form, borrowing only from a matrix that stays resident.
+    fn hold(&self, column: Column<'a>) -> Column<'a> {
+        let narrowed = match column {
+            Column::Packed(_) => column.narrowed(self.kernel, self.samples()),
+            prepared => prepared,
+        };
+        if self.resident { narrowed } else { narrowed.into_owned() }
     }
 
     fn samples(&self) -> usize {
@@ -287,8 +296,9 @@ impl<'a, 's> LocalScanner<'a, 's> {
             let run;
             (run, groups) = groups.split_at(count.count().max(1));
             let mut bytes = Vec::new();
-            let columns =
-                || run.iter().flat_map(|group| self.groups.columns(group.id).zip(&group.columns));
+            let columns = || {
+                run.iter().flat_map(|group| self.groups.columns(group.id).zip(group.columns.iter()))
+            };
             for (request, bounders) in requests.iter().zip(&mut bounders) {
                 let scalings: Vec<_> = columns()
                     .map(|(index, column)| {
@@ -344,7 +354,7 @@ impl<'a> Scanner<'a> for LocalScanner<'a, '_> {
         self.backwards = !self.backwards;
         let mut totals: Vec<_> =
             totals.into_iter().map(|total| total.into_inner().expect("no merge panics")).collect();
-        totals.iter_mut().zip(queries).for_each(|(total, query)| total.finish(query.shortlist));
+        totals.par_iter_mut().zip(queries).for_each(|(total, query)| total.finish(query.shortlist));
         Ok(totals)
     }
 
@@ -355,25 +365,17 @@ impl<'a> Scanner<'a> for LocalScanner<'a, '_> {
         self.stream(
             batches.len(),
             |batch| self.read(ids[batches[batch].clone()].iter().copied()),
-            |_, mut held| {
-                for column in held
-                    .iter_mut()
-                    .flat_map(|group| &mut group.columns)
-                    .filter(|column| matches!(column, Column::Packed(_)))
-                {
-                    *column = std::mem::replace(column, Column::Packed(Default::default()))
-                        .narrowed(self.kernel, self.samples());
-                }
-                if !self.resident {
-                    for group in &mut held {
-                        group.columns = group.columns.drain(..).map(Column::into_owned).collect();
-                    }
-                    // What a source frees between the columns that stay must not add up.
-                    if done.fetch_add(1, Relaxed) % trim_every == trim_every - 1 {
-                        crate::machine::return_freed_memory();
-                    }
-                }
+            |_, groups| {
+                let hold = |HeldGroup { id, columns }| HeldGroup {
+                    id,
+                    columns: columns.map(|column| self.hold(column)),
+                };
+                let held: Vec<_> = groups.into_iter().map(hold).collect();
                 loaded.lock().expect("no push panics").extend(held);
+                // What a source frees between the columns that stay must not add up.
+                if !self.resident && done.fetch_add(1, Relaxed) % trim_every == trim_every - 1 {
+                    crate::machine::return_freed_memory();
+                }
                 Ok(())
             },
         )?;

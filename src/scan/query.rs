@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use rayon::slice::ParallelSliceMut;
 use serde::{Deserialize, Serialize};
 
 use super::sketch::Sketch;
@@ -82,11 +81,11 @@ pub(crate) struct Candidate {
 impl Candidate {
     pub(crate) const CLEARED: u8 = u8::MAX;
 
-    fn priority(&self, other: &Self) -> std::cmp::Ordering {
-        self.violates_from
-            .cmp(&other.violates_from)
-            .then(other.correlation.total_cmp(&self.correlation))
-            .then(self.group.cmp(&other.group))
+    /// Sorts by the first step that is not cleared, then by falling correlation, and then by group.
+    fn priority(&self) -> u128 {
+        // The bits of a float that is not negative are in the order of its values.
+        let falling = !self.correlation.to_bits();
+        u128::from(self.violates_from) << 64 | u128::from(falling) << 32 | u128::from(self.group)
     }
 }
 
@@ -179,7 +178,7 @@ impl Findings {
     fn shorten(&mut self, shortlist: Shortlist) {
         let cost = |candidate: &Candidate| shortlist.overhead + candidate.bytes as usize;
         if self.candidates.iter().map(cost).sum::<usize>() > shortlist.bytes {
-            self.candidates.sort_unstable_by(Candidate::priority);
+            self.candidates.sort_unstable_by_key(Candidate::priority);
             let mut bytes = 0;
             let fitting = self.candidates.iter().take_while(|candidate| {
                 bytes += cost(candidate);
@@ -193,6 +192,6 @@ impl Findings {
     pub(super) fn finish(&mut self, shortlist: Shortlist) {
         self.shorten(shortlist);
         self.candidates.shrink_to_fit();
-        self.candidates.par_sort_unstable_by(Candidate::priority);
+        self.candidates.sort_unstable_by_key(Candidate::priority);
     }
 }

@@ -19,9 +19,12 @@ const UNPREDICTED: f64 = 2.0;
 const ERROR_COVER: f64 = 1.5;
 
 /// The strong rule takes a correlation to rise no faster than the threshold falls. This rule starts
-/// with a larger allowance, and then keeps it this many times the fastest rise that it has seen.
-const FIRST_DRIFT: f64 = 1.5;
-const DRIFT_COVER: f64 = 1.2;
+/// with that allowance, and then keeps it this many times the fastest rise that it has seen.
+const FIRST_DRIFT: f64 = 1.0;
+const DRIFT_COVER: f64 = 1.5;
+
+/// The least allowance. Until the threshold nears the noise, few correlations rise at even half of this.
+const LEAST_DRIFT: f64 = 0.5;
 
 /// What is left after each step of the remembered error, the margin for joining, and the drift.
 const ERROR_MEMORY: f64 = 0.8;
@@ -79,7 +82,7 @@ impl Margins {
 
     /// Notes the `fastest` rise of this step.
     pub(super) fn observe(&mut self, fastest: f64) {
-        self.drift = (DRIFT_MEMORY * self.drift).max(DRIFT_COVER * fastest).max(1.0);
+        self.drift = (DRIFT_MEMORY * self.drift).max(DRIFT_COVER * fastest).max(LEAST_DRIFT);
     }
 
     /// Notes the `correlation` that a group has turned out to have, where it had been `predicted`.

@@ -2,6 +2,7 @@
 
 use super::screener::{GroupState, Screen, Screener, correlations};
 use crate::column::Scaling;
+use crate::penalty::Structure;
 use crate::solver::{Entrants, Goal, Solver};
 
 impl Screener {
@@ -80,15 +81,15 @@ impl Screener {
         let rate = (self.threshold_below(solver, goal, previous, 0.0) / goal.lambda) as f32;
         let (lambda, step) =
             (self.in_units(goal.lambda), self.in_units(TELLING_STEPS * self.margins.step));
-        let fall = |group: &GroupState| rate * (group.lambda - lambda).abs();
+        let fall = move |group: &GroupState| rate * (group.lambda - lambda).abs();
         let reach =
             self.margins.reach(solver.active().len() as f64 / self.groups.len().max(1) as f64)
                 as f32;
-        let due = self.inactive(solver, |group| {
-            group.is_always_checked || group.correlation + reach * fall(group) >= least
+        let due = self.inactive(solver, move |group| {
+            group.is_always_checked | (group.correlation + reach * fall(group) >= least)
         });
         let predicted = solver.predicted_residual(goal);
-        let mut fastest: f32 = 0.0;
+        let (mut fastest, mut surprises) = (0.0f32, Vec::new());
         for (&place, correlation) in
             due.iter().zip(correlations(solver, goal, &due, &predicted, true))
         {
@@ -97,8 +98,14 @@ impl Screener {
                 fastest =
                     fastest.max((self.in_units(correlation) - group.correlation) / fall(group));
             }
+            if correlation > goal.penalty.safe_threshold(goal.lambda)
+                && group.lambda > self.in_units(previous)
+            {
+                surprises.push(place);
+            }
             self.note_correlation(place, correlation, goal.lambda, false);
         }
+        self.has_missed = were_violating(solver, goal, &surprises, previous);
         self.margins.observe(fastest.into());
         due
     }
@@ -237,6 +244,25 @@ impl Screener {
         }
         kept
     }
+}
+
+/// Whether any of the zero groups at `places` violates the checked point, which is for `previous`.
+fn were_violating(solver: &Solver, goal: &Goal, places: &[usize], previous: f64) -> bool {
+    /// The share of the threshold that an estimate is surely within.
+    const ESTIMATE_ERROR: f64 = 0.01;
+    // SLOPE's threshold depends on all other coefficients.
+    if places.is_empty() || matches!(goal.penalty.structure(), Structure::Sorted(_)) {
+        return false;
+    }
+    let limit = (1.0 + ESTIMATE_ERROR) * goal.penalty.safe_threshold(previous);
+    let estimates = correlations(solver, goal, places, &solver.checked().residual, true);
+    let excess =
+        |(&place, estimate): (&usize, f64)| solver.working().span(place).omega * (estimate - limit);
+    places
+        .iter()
+        .zip(estimates)
+        .map(excess)
+        .any(|excess| excess > goal.tolerance * previous / goal.lambda)
 }
 
 /// Where the dual optimum for a lambda lies: within `radius` of `shrink` times the checked residual.

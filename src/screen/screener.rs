@@ -14,6 +14,10 @@ pub(crate) const HELD_COLUMN_BYTES: usize = 192;
 /// The groups whose gradients are in memory at once.
 const BATCH_GROUPS: usize = 1 << 14;
 
+/// With a wider margin than this share of lambda, most groups are far enough from the threshold for
+/// an estimate to show it, at a third of the cost of a check.
+const WIDE_MARGIN: f64 = 0.08;
+
 /// The rule that chooses the columns for each lambda. All meet the same tolerance.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
@@ -78,6 +82,10 @@ pub(crate) struct Screener {
     pub(crate) margins: Margins,
     /// The places of the groups that are not active but must be checked at this lambda, ascending.
     pub(super) to_check: Vec<usize>,
+    /// Those of them that the last check did not leave to the scan.
+    checked: Vec<usize>,
+    /// Whether choosing the last active set came upon a group that the step before should have had.
+    pub(crate) has_missed: bool,
     /// Whether every check begins by measuring all groups again.
     starts_far: bool,
 }
@@ -95,6 +103,8 @@ impl Screener {
             lambda_max: 0.0,
             margins: Margins::default(),
             to_check: Vec::new(),
+            checked: Vec::new(),
+            has_missed: false,
             starts_far: false,
         }
     }
@@ -217,9 +227,20 @@ impl Screener {
         solver: &Solver,
         test: impl Fn(usize, &GroupState) -> bool + Sync,
     ) -> Vec<usize> {
+        /// The groups that are tested before those that pass are copied out.
+        const RUN: usize = 256;
         let passing = |(batch, some): (usize, &[GroupState])| -> Vec<usize> {
-            let each = (batch * BATCH_GROUPS..).zip(some);
-            each.filter(|&(place, group)| test(place, group)).map(|(place, _)| place).collect()
+            // Every place is written and only those that pass are kept, since no branch could be predicted.
+            let (mut places, mut run) = (Vec::new(), [0; RUN]);
+            for (first, some) in (batch * BATCH_GROUPS..).step_by(RUN).zip(some.chunks(RUN)) {
+                let mut passed = 0;
+                for (place, group) in (first..).zip(some) {
+                    run[passed % RUN] = place;
+                    passed += usize::from(test(place, group));
+                }
+                places.extend(&run[..passed]);
+            }
+            places
         };
         solver.problem().engine.map(self.groups.chunks(BATCH_GROUPS).enumerate(), passing).concat()
     }
@@ -230,7 +251,7 @@ impl Screener {
         solver: &Solver,
         test: impl Fn(&GroupState) -> bool + Sync,
     ) -> Vec<usize> {
-        self.those(solver, |_, group| !group.is_active && test(group))
+        self.those(solver, |_, group| !group.is_active & test(group))
     }
 
     pub(crate) fn admit(&mut self, solver: &mut Solver, entrants: Entrants) {
@@ -248,22 +269,23 @@ impl Screener {
         violation: f64,
     ) -> Result<PartialCertificate, Entrants> {
         if self.starts_far {
-            self.find_near_threshold(solver, goal);
+            self.to_check = self.inactive(solver, |_| true);
         }
+        let is_wide = self.rule == Screen::Auto && self.margins.check > WIDE_MARGIN * goal.lambda;
+        self.checked = if self.starts_far || is_wide {
+            self.near_threshold(solver, goal)
+        } else {
+            self.to_check.clone()
+        };
         let (places, working, norm) =
-            (self.to_check.clone(), solver.working(), goal.penalty.dual_norm());
+            (self.checked.clone(), solver.working(), goal.penalty.dual_norm());
         let gradient = solver.gradient_of(&places);
         let correlations: Vec<_> = working
             .divide(&places, &gradient.values)
             .map(|(span, gradient)| norm.of(span, gradient))
             .collect();
         for (&place, &correlation) in places.iter().zip(&correlations) {
-            if self.groups[place].lambda == self.in_units(goal.lambda)
-                && !self.groups[place].is_at_solution
-            {
-                self.margins.learn(self.correlation(place), correlation, goal);
-            }
-            self.note_correlation(place, correlation, goal.lambda, true);
+            self.note_at_solution(place, correlation, goal);
         }
         let mut certificate = PartialCertificate::new(solver, goal, violation, &places, &gradient);
         let threshold = self.entry_threshold(solver, goal, goal.lambda, 1.0);
@@ -279,31 +301,45 @@ impl Screener {
             return Ok(certificate);
         }
         let has_violators = correlations.iter().any(|&correlation| correlation >= threshold);
-        Err(Entrants { places, gradient }
-            .filter(working, |index| !has_violators || correlations[index] >= threshold))
+        let entrants = Entrants { places, gradient }
+            .filter(working, |index| !has_violators || correlations[index] >= threshold);
+        if self.rule != Screen::Auto {
+            return Err(entrants);
+        }
+        // Copies stand at the threshold with their originals, and join only if nothing else can be at fault.
+        let originals = self.without_copies(solver, goal, entrants.clone());
+        Err(if originals.places.is_empty() { entrants } else { originals })
     }
 
-    fn find_near_threshold(&mut self, solver: &Solver, goal: &Goal) {
+    /// Records a group's correlation at the goal's solution, and learns from how it had been predicted.
+    fn note_at_solution(&mut self, place: usize, correlation: f64, goal: &Goal) {
+        let group = self.groups[place];
+        if group.lambda == self.in_units(goal.lambda) && !group.is_at_solution {
+            self.margins.learn(self.correlation(place), correlation, goal);
+        }
+        self.note_correlation(place, correlation, goal.lambda, true);
+    }
+
+    /// The groups to check, but for those that an estimate puts well below the threshold.
+    fn near_threshold(&mut self, solver: &Solver, goal: &Goal) -> Vec<usize> {
         /// Closer than this, a scan's bound may not clear a group.
         const NEAR: f64 = 0.95;
-        let (inactive, least) =
-            (self.inactive(solver, |_| true), NEAR * goal.penalty.safe_threshold(goal.lambda));
-        let measured = inactive.iter().zip(correlations(
-            solver,
-            goal,
-            &inactive,
-            &solver.checked().residual,
-            true,
-        ));
-        let near = measured.filter(|&(&place, correlation)| {
-            correlation >= least || self.groups[place].is_always_checked
-        });
-        self.to_check = near.map(|(&place, _)| place).collect();
+        let (least, mut near) = (NEAR * goal.penalty.safe_threshold(goal.lambda), Vec::new());
+        let estimates =
+            correlations(solver, goal, &self.to_check, &solver.checked().residual, true);
+        for (place, estimate) in self.to_check.clone().into_iter().zip(estimates) {
+            if estimate < least && !self.groups[place].is_always_checked {
+                self.note_at_solution(place, estimate, goal);
+            } else {
+                near.push(place);
+            }
+        }
+        near
     }
 
     /// The places of the groups that the last [`check`](Self::check) covered.
     pub(crate) fn covered(&self, solver: &Solver) -> Vec<usize> {
-        [solver.active().places(), &self.to_check].concat()
+        [solver.active().places(), &self.checked].concat()
     }
 }
 

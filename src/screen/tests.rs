@@ -88,3 +88,29 @@ fn the_certificate_bounds_a_zero_groups_violation_however_roughly_the_point_was_
         }
     }
 }
+
+#[test]
+fn a_group_that_was_measured_too_late_is_noticed_and_no_other() {
+    let (cohort, penalty) = (Cohort::new(Family::Gaussian), lasso());
+    for is_misinformed in [false, true] {
+        let mut solver = cohort.solver();
+        let ((mut screener, mut previous), mut has_missed) =
+            (screener(Screen::Auto, &solver), false);
+        if is_misinformed {
+            screener.attach(&solver, &Hints { rest: 0.0, lambda: previous, ..Hints::default() });
+        }
+        for _ in 0..20 {
+            let (goal, (terms, _)) =
+                (goal(&penalty, 0.9 * previous, 1e-6), cohort.naive(&solver.solution()));
+            let entrants = screener.select(&mut solver, &goal, previous);
+            assert!(
+                !screener.has_missed || terms.iter().any(|term| term.1.abs() > 1.001 * previous)
+            );
+            has_missed |= screener.has_missed;
+            screener.admit(&mut solver, entrants);
+            solver.solve(&goal);
+            previous = goal.lambda;
+        }
+        assert_eq!(has_missed, is_misinformed);
+    }
+}

@@ -14,7 +14,7 @@ pub(crate) struct ActiveSet {
 }
 
 /// Groups that are about to join the active set.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Entrants {
     /// Their places in the working set, ascending.
     pub(crate) places: Vec<usize>,

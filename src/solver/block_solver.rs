@@ -8,6 +8,7 @@ use super::blocks::Block;
 use super::newton::{Newton, NewtonTerm};
 use super::subproblem::Subproblem;
 use crate::kernel::Kernel;
+use crate::linalg::{add_scaled, dot};
 use crate::penalty::{Cell, ConvexTerm, Penalty, Separable, Shape, Span, minimize_rotated};
 
 /// The cycles after which a lasso block turns to Newton steps, those between two, and those after which any block gives way.
@@ -33,31 +34,39 @@ pub(super) struct BlockSolver<'s> {
     /// a trait of any scale within the range of single precision.
     taken: Vec<f32>,
     unit: f64,
+    /// Scratch for a group's pull and curvatures along its eigenvectors.
+    rotated: (Vec<f64>, Vec<f64>),
 }
 
 impl<'s> BlockSolver<'s> {
+    /// For a `block` of the active `groups` at these indices.
     pub(super) fn new(
         subproblem: Subproblem,
         penalty: &'s Separable,
         block: &'s mut Block,
+        groups: impl IntoIterator<Item = usize>,
         all_beta: &[f64],
         gradient: &'s [f64],
     ) -> Self {
-        let (Shape { spans, responses }, first) = (subproblem.shape(), block.columns.start);
+        let Shape { spans: all_spans, responses } = subproblem.shape();
+        let (mut spans, mut beta) =
+            (Vec::with_capacity(block.groups.len()), Vec::with_capacity(gradient.len()));
+        for span in groups.into_iter().map(|group| all_spans[group]) {
+            spans.push(span.moved_to(beta.len() / responses));
+            beta.extend(&all_beta[span.entries(responses)]);
+        }
         Self {
             kernel: subproblem.problem.engine.kernel,
             penalty,
             lambda: subproblem.goal.lambda,
             responses,
-            spans: spans[block.groups.clone()]
-                .iter()
-                .map(|span| span.moved_to(span.columns().start - first))
-                .collect(),
-            beta: all_beta[first * responses..][..gradient.len()].to_vec(),
+            spans,
+            beta,
             block,
             gradient,
             taken: vec![0.0; gradient.len()],
             unit: subproblem.goal.tolerance,
+            rotated: Default::default(),
         }
     }
 
@@ -215,6 +224,7 @@ impl<'s> BlockSolver<'s> {
     }
 
     /// Replaces a group's `gradient` by its best coefficients. Both go a response after another.
+    #[inline(always)]
     fn minimize_group(
         &mut self,
         group: usize,
@@ -222,23 +232,23 @@ impl<'s> BlockSolver<'s> {
         beta: &[f64],
         gradient: &mut [f64],
     ) {
-        let (kernel, spectrum) = (self.kernel, self.block.spectrum(group));
+        let (spectrum, (pull, curvatures)) = (self.block.spectrum(group), &mut self.rotated);
         let size = spectrum.values.len();
-        let (mut pull, mut curvatures) =
-            (Vec::with_capacity(beta.len()), Vec::with_capacity(beta.len()));
+        pull.clear();
+        curvatures.clear();
         for (gradient, beta) in gradient.chunks(size).zip(beta.chunks(size)) {
             for (value, vector) in spectrum.values.iter().zip(spectrum.vectors.chunks(size)) {
-                pull.push(kernel.dot(vector, gradient) + value * kernel.dot(vector, beta));
+                pull.push(dot(vector, gradient) + value * dot(vector, beta));
                 curvatures.push(value + tangent.ridge);
             }
         }
-        minimize_rotated(&curvatures, tangent.norm, &mut pull);
+        minimize_rotated(curvatures, tangent.norm, dot(beta, beta).sqrt(), pull);
         gradient.fill(0.0);
         for (best, rotated) in gradient.chunks_mut(size).zip(pull.chunks(size)) {
             rotated
                 .iter()
                 .zip(spectrum.vectors.chunks(size))
-                .for_each(|(&weight, vector)| kernel.axpy(weight, vector, best));
+                .for_each(|(&weight, vector)| add_scaled(best, weight, vector));
         }
     }
 

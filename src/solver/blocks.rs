@@ -213,26 +213,48 @@ impl BlockBuilder<'_> {
         } else {
             block.gram = vec![0.0; block.columns.len().pow(2)];
         }
-        self.fill(&mut block, known.into_iter().map(|(column, _)| column).collect());
+        let indices: Vec<_> = block.columns.clone().collect();
+        self.fill(&mut block, &indices, known.into_iter().map(|(column, _)| column).collect());
         block
     }
 
-    /// Computes the entries of every column but the `known` ones.
-    fn fill(self, block: &mut Block, known: Vec<usize>) {
+    /// A block of any active `groups`, which are no range, and whose `columns` have these indices.
+    pub(super) fn gather(self, groups: &[usize], columns: &[usize]) -> Block {
+        let active = self.subproblem.active;
+        let offset = |&group: &usize| {
+            columns.partition_point(|&column| column < active.spans[group].columns().start)
+        };
+        let mut block = Block {
+            keys: groups.iter().map(|&group| active.keys[group]).collect(),
+            offsets: groups.iter().map(offset).collect(),
+            spectra: groups.iter().map(|_| None).collect(),
+            gram: vec![0.0; columns.len().pow(2)],
+            newton: None,
+            step_curvature: 0.0,
+            groups: 0..groups.len(),
+            columns: 0..columns.len(),
+        };
+        self.fill(&mut block, columns, Vec::new());
+        block
+    }
+
+    /// Computes the entries of every column but the `known` ones. `indices` has each one's in the active set.
+    fn fill(self, block: &mut Block, indices: &[usize], known: Vec<usize>) {
         let Subproblem { problem, curvature, columns, .. } = self.subproblem;
-        let (first, width) = (block.columns.start, block.columns.len());
+        let width = indices.len();
         let largest =
             if self.limit == usize::MAX { width.max(BLOCK_COLUMNS) } else { width.max(self.limit) };
         let is_rough = SAMPLES_FOR_ROUGH_ENTRIES * largest <= problem.training.samples();
         let precision = if is_rough { GramPrecision::StandIns } else { GramPrecision::Fine };
         let unknown: Vec<_> =
             (0..width).filter(|column| known.binary_search(column).is_err()).collect();
-        let mut done: Vec<_> = known.iter().map(|column| first + column).collect();
+        let mut done = known;
         for some in unknown.chunks(NEW_COLUMNS) {
-            done.extend(some.iter().map(|column| first + column));
-            let hessian = curvature.columns(problem.engine, columns, &done, some.len(), precision);
+            done.extend(some);
+            let rows: Vec<_> = done.iter().map(|&column| indices[column]).collect();
+            let hessian = curvature.columns(problem.engine, columns, &rows, some.len(), precision);
             for (&column, entries) in some.iter().zip(hessian) {
-                for (row, entry) in done.iter().map(|row| row - first).zip(entries) {
+                for (&row, entry) in done.iter().zip(entries) {
                     block.gram[row * width + column] = entry as f32;
                     block.gram[column * width + row] = entry as f32;
                 }

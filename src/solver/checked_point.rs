@@ -22,8 +22,14 @@ pub(crate) struct CheckedPoint {
     /// there. Times a column's spread, it bounds the effect on that column's gradient.
     pub(super) allowed_residual_error: f64,
     residual_error: f64,
-    /// The loss's curvature, unless that is the training weights.
-    curvature: Option<SampleWeights>,
+    /// A quadratic loss has none: its curvature is the training weights.
+    glm: Option<GlmCurvature>,
+}
+
+/// The loss's curvature at each sample, and the steepness that follows from it for one response.
+struct GlmCurvature {
+    weights: SampleWeights,
+    steepness: f64,
 }
 
 impl CheckedPoint {
@@ -55,11 +61,15 @@ impl CheckedPoint {
             &mut self.eta,
         );
         self.residual.resize(self.eta.len(), 0.0);
-        problem.loss.residual(&self.eta, &mut self.residual);
-        if !problem.is_quadratic() {
+        if problem.is_quadratic() {
+            problem.loss.residual(&self.eta, &mut self.residual);
+        } else {
             let mut weights = vec![0.0; engine.samples];
-            problem.loss.curvature(&self.eta, &mut weights);
-            self.curvature = Some(SampleWeights::new(weights, engine));
+            problem.loss.derivatives(&self.eta, &mut self.residual, &mut weights);
+            let weights = SampleWeights::new(weights, engine);
+            // The magnitudes in a row of the loss's Hessian add up to at most twice the row's curvature.
+            let steepness = 2.0 * weights.residual_norm(engine, problem.training.weights());
+            self.glm = Some(GlmCurvature { weights, steepness });
         }
         self.residual_error =
             if eta_error > 0.0 { eta_error * self.steepness(problem) } else { 0.0 };
@@ -69,18 +79,15 @@ impl CheckedPoint {
     }
 
     /// A bound on the norm of the residual's change, where no linear predictor changes by more than one.
-    /// The magnitudes in a row of the loss's Hessian add up to at most twice the row's curvature.
     fn steepness(&self, problem: &Problem) -> f64 {
-        let of_glm = |curvature: &SampleWeights| {
-            2.0 * curvature.residual_norm(problem.engine, problem.training.weights())
-        };
-        self.curvature.as_ref().map_or(1.0, of_glm) * (problem.responses as f64).sqrt()
+        self.glm.as_ref().map_or(1.0, |glm| glm.steepness) * (problem.responses as f64).sqrt()
     }
 
     /// The loss's curvature at each sample.
     pub(crate) fn curvature(&self, problem: &Problem) -> SampleWeights {
-        self.curvature.clone().unwrap_or_else(|| {
-            SampleWeights::new(problem.training.weights().to_vec(), problem.engine)
-        })
+        match &self.glm {
+            Some(glm) => glm.weights.clone(),
+            None => SampleWeights::new(problem.training.weights().to_vec(), problem.engine),
+        }
     }
 }

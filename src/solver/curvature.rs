@@ -8,6 +8,7 @@ use super::cholesky::Cholesky;
 use super::problem::Problem;
 use crate::column::Scaled;
 use crate::engine::{Engine, GramPrecision, SampleWeights, WeighedColumns};
+use crate::linalg::dot;
 
 /// The share added to the diagonal of a Gram matrix, which keeps it positive through rounding.
 const DAMPING: f64 = 4e-6;
@@ -135,14 +136,4 @@ impl Curvature {
         }
         hessian
     }
-}
-
-/// The inner product of two short vectors, with a few sums in flight.
-#[inline]
-pub(super) fn dot(a: &[f64], b: &[f64]) -> f64 {
-    let (a, b, mut sums) = (a.as_chunks::<4>(), b.as_chunks::<4>(), [0.0; 4]);
-    for (a, b) in a.0.iter().zip(b.0) {
-        (0..4).for_each(|lane| sums[lane] += a[lane] * b[lane]);
-    }
-    a.1.iter().zip(b.1).fold((sums[0] + sums[2]) + (sums[1] + sums[3]), |sum, (a, b)| sum + a * b)
 }

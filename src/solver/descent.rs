@@ -42,7 +42,7 @@ pub(super) enum Ending {
 pub(super) fn descend(
     subproblem: Subproblem,
     sweeper: &mut Sweeper,
-    start: Iterate,
+    start: Point,
     aim: f64,
 ) -> (Iterate, Ending) {
     let (problem, algorithm) = (subproblem.problem, sweeper.algorithm);
@@ -52,9 +52,9 @@ pub(super) fn descend(
         _ => PROXIMAL_SWEEPS,
     };
     let (mut anderson, mut momentum) = (Anderson::default(), Momentum::default());
-    let (mut point, mut target, mut last_violation) = (subproblem.evaluate(start), aim, None);
+    let (mut point, mut target, mut last_violation) = (start, aim, None);
     for sweeps in 1..=max_sweeps {
-        let swept = sweeper.sweep(subproblem, &point, target);
+        let swept = sweeper.sweep(subproblem, &point, target, last_violation);
         let mut next = subproblem.evaluate(swept.to);
         if !subproblem.improves(&point, &next) {
             return (retreat(subproblem, sweeper, point, next), Ending::Misled);

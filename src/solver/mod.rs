@@ -12,6 +12,7 @@ mod cholesky;
 mod clusters;
 mod curvature;
 mod descent;
+mod movers;
 mod newton;
 mod problem;
 mod quadratic_model;

@@ -5,9 +5,9 @@
 
 use std::ops::Range;
 
-use super::curvature::dot;
 use super::subproblem::{Iterate, Point, Subproblem};
-use crate::engine::Shift;
+use crate::engine::{GradientColumns, Moves, Shift};
+use crate::linalg::dot;
 use crate::penalty::worse;
 
 /// The coefficients during one sweep, and the gradient that they have in the model.
@@ -20,6 +20,16 @@ pub(super) struct QuadraticModel<'s> {
     pending: Vec<f64>,
     /// The largest gradient of an unpenalized term, where the model was made.
     pub(super) unpenalized_violation: f64,
+}
+
+/// New coefficients for some neighbouring columns, with all that one thread can work out from them.
+pub(super) struct BlockMove<'s> {
+    first: usize,
+    beta: Vec<f64>,
+    /// What they add to the whitened gradient of the unpenalized terms.
+    followed: Vec<f64>,
+    /// For each response.
+    moves: Vec<Moves<'s>>,
 }
 
 impl<'s> QuadraticModel<'s> {
@@ -60,12 +70,60 @@ impl<'s> QuadraticModel<'s> {
         }
     }
 
+    /// Prepares to set the coefficients of some `columns` to `beta`.
+    pub(super) fn prepare_move(&self, columns: Range<usize>, beta: Vec<f64>) -> BlockMove<'s> {
+        let Subproblem { problem, curvature, .. } = self.subproblem;
+        let (first, mut followed) =
+            (columns.start * problem.responses, vec![0.0; self.pending.len()]);
+        let steps: Vec<f64> =
+            beta.iter().zip(&self.beta[first..]).map(|(new, old)| new - old).collect();
+        self.subproblem.follow_all(&mut followed, first, &steps);
+        let of_response = |response: usize| {
+            let steps: Vec<_> =
+                steps[response..].iter().copied().step_by(problem.responses).collect();
+            self.shift.prepare(
+                &self.subproblem.columns[columns.clone()],
+                &curvature.sums[columns.clone()],
+                &steps,
+            )
+        };
+        BlockMove {
+            first,
+            beta,
+            followed,
+            moves: (0..problem.responses).map(of_response).collect(),
+        }
+    }
+
+    pub(super) fn make_move(&mut self, BlockMove { first, beta, followed, moves }: BlockMove<'s>) {
+        self.beta[first..][..beta.len()].copy_from_slice(&beta);
+        self.subproblem.problem.engine.kernel.axpy(1.0, &followed, &mut self.pending);
+        for (response, moves) in moves.into_iter().enumerate() {
+            self.shift.push_prepared(response, moves);
+        }
+    }
+
     /// The model's gradient for the active columns at `indices`, by column and then by response.
     pub(super) fn gradient(&mut self, indices: &[usize]) -> Vec<f64> {
-        let Subproblem { problem, curvature, checked, columns, .. } = self.subproblem;
         let mut gradient =
-            self.shift.products(&indices.iter().map(|&index| columns[index]).collect::<Vec<_>>());
-        for (&column, gradient) in indices.iter().zip(gradient.chunks_mut(problem.responses)) {
+            self.gradient_change(&self.subproblem.gradient_columns(indices.iter().copied()));
+        self.complete_gradient(indices.iter().copied(), &mut gradient);
+        gradient
+    }
+
+    /// The part of that which takes a pass over the samples.
+    pub(super) fn gradient_change(&mut self, columns: &GradientColumns) -> Vec<f64> {
+        self.shift.products(columns)
+    }
+
+    /// Adds the rest: the checked point's gradient, less what the unpenalized terms take off it.
+    pub(super) fn complete_gradient(
+        &self,
+        indices: impl Iterator<Item = usize>,
+        gradient: &mut [f64],
+    ) {
+        let Subproblem { problem, curvature, checked, .. } = self.subproblem;
+        for (column, gradient) in indices.zip(gradient.chunks_mut(problem.responses)) {
             let loading = curvature.loading(column);
             for (response, gradient) in gradient.iter_mut().enumerate() {
                 let followed =
@@ -73,7 +131,6 @@ impl<'s> QuadraticModel<'s> {
                 *gradient += checked.gradient[column * problem.responses + response] - followed;
             }
         }
-        gradient
     }
 
     /// Moves the coefficients of some `columns` to `beta`, unless the model's curvature along the way
@@ -86,9 +143,7 @@ impl<'s> QuadraticModel<'s> {
         let mut change = vec![0.0; self.start.shift.len()];
         engine.add(&subproblem.columns[columns], &steps, subproblem.move_error(), &mut change);
         let mut followed = vec![0.0; self.pending.len()];
-        for (index, &step) in (first..).zip(&steps).filter(|(_, step)| **step != 0.0) {
-            subproblem.follow(&mut followed, index, step);
-        }
+        subproblem.follow_all(&mut followed, first, &steps);
         let projected =
             subproblem.curvature.weights.squared_norm(engine, &change) - dot(&followed, &followed);
         let curvature = projected / engine.kernel.dot(&steps, &steps).max(f64::MIN_POSITIVE);

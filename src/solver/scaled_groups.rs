@@ -53,7 +53,7 @@ impl<'a> ScaledGroups<'a> {
                         scalings.extend(last.scalings(place));
                         continue;
                     }
-                    let columns = groups.columns(group.id).zip(&group.columns);
+                    let columns = groups.columns(group.id).zip(group.columns.iter());
                     scalings.extend(columns.map(|(index, column)| {
                         groups.scale(engine.kernel, training, index, column)
                     }));
@@ -120,6 +120,17 @@ impl<'a> ScaledGroups<'a> {
         items: &[T],
         id: fn(&T) -> u32,
     ) -> Vec<Option<usize>> {
+        /// With fewer IDs than this for each item, a table by ID is quicker than searching.
+        const IDS_FOR_AN_ITEM: usize = 4;
+        let ids = self.keys.iter().map(|key| key.id as usize + 1);
+        if IDS_FOR_AN_ITEM * items.len() >= self.len()
+            && let Some(ids) = ids.max().filter(|&ids| ids <= IDS_FOR_AN_ITEM * items.len())
+        {
+            let mut places = vec![None; ids];
+            (0..self.len()).for_each(|place| places[self.id(place)] = Some(place as u32));
+            let place = |item: &T| Some(places.get(id(item) as usize).copied()?? as usize);
+            return items.iter().map(place).collect();
+        }
         let find_some =
             |some: &[T]| some.iter().map(|item| self.find(id(item) as usize)).collect::<Vec<_>>();
         engine.map(items.chunks(TASK_GROUPS), find_some).concat()

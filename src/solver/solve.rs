@@ -6,7 +6,7 @@ use super::curvature::Curvature;
 use super::descent::{Ending, descend};
 use super::problem::{Goal, Problem};
 use super::scaled_groups::ScaledGroups;
-use super::subproblem::{Iterate, Subproblem};
+use super::subproblem::{Iterate, Point, Subproblem};
 use super::sweep::{Algorithm, SweepCounts, Sweeper, Updates};
 use super::unpenalized::{Separation, fit_unpenalized};
 use crate::engine::Products;
@@ -41,7 +41,7 @@ pub(crate) struct Solver<'a> {
     pub(super) active: ActiveSet,
     pub(super) checked: CheckedPoint,
     /// Where the next descent starts, if not at the checked point.
-    pub(super) start: Option<Iterate>,
+    pub(super) start: Option<Point>,
     pub(super) earlier: Option<EarlierSolution>,
     pub(super) curvature: Curvature,
     pub(super) sweeper: Sweeper,
@@ -240,12 +240,11 @@ impl<'a> Solver<'a> {
 
     /// Renews the curvature, and all that was computed with it, if the loss's has moved too far from it.
     fn review_curvature(&mut self, was_misled: bool) {
-        /// How far it may move. Renewing costs some twenty sweeps of many blocks, and stale weights
-        /// add few where sweeps are few. It costs next to nothing for a few columns.
-        const WHERE_CHEAP: f64 = 1e-3;
+        /// How far it may move. Renewing costs some ten sweeps of many blocks, and stale weights
+        /// add few where sweeps are few.
+        const WHEN_MISLED: f64 = 1e-3;
         const WHERE_SWEEPS_ARE_MANY: f64 = 0.08;
         const WHERE_SWEEPS_ARE_FEW: f64 = 0.22;
-        const FEW_COLUMNS: usize = 8;
         const MANY_SWEEPS: usize = 10;
         if self.problem.is_quadratic() {
             return;
@@ -253,7 +252,7 @@ impl<'a> Solver<'a> {
         let weights = Curvature::floored(&self.problem, self.checked.curvature(&self.problem));
         let crawls = self.sweeper.takes_newton_steps || self.last_descent_sweeps >= MANY_SWEEPS;
         let limit = match self.sweeper.blocks.len() {
-            _ if was_misled || self.active.width() < FEW_COLUMNS => WHERE_CHEAP,
+            _ if was_misled => WHEN_MISLED,
             2.. if !crawls => WHERE_SWEEPS_ARE_FEW,
             _ => WHERE_SWEEPS_ARE_MANY,
         };
@@ -314,7 +313,10 @@ impl<'a> Solver<'a> {
         self.curvature.revise(&self.problem, &origins, &self.working.columns(&entrants.places));
         origins.rearrange(&mut self.checked.gradient, responses, entrants.gradient.values);
         self.checked.error = self.checked.error.max(entrants.gradient.error);
-        let iterates = [self.start.as_mut(), self.earlier.as_mut().map(|earlier| &mut earlier.at)];
+        let iterates = [
+            self.start.as_mut().map(|start| &mut start.at),
+            self.earlier.as_mut().map(|earlier| &mut earlier.at),
+        ];
         for beta in
             iterates.into_iter().flatten().map(|at| &mut at.beta).chain([&mut self.checked.beta])
         {

@@ -5,10 +5,11 @@
 
 use super::active_set::ActiveSet;
 use super::checked_point::CheckedPoint;
-use super::curvature::{Curvature, dot};
+use super::curvature::Curvature;
 use super::problem::{Goal, Problem};
 use crate::column::Scaled;
-use crate::engine::Displacement;
+use crate::engine::{Displacement, GradientColumns};
+use crate::linalg::dot;
 use crate::penalty::Shape;
 
 /// The largest change in a linear predictor that the quadratic model of a GLM is trusted for.
@@ -65,21 +66,20 @@ impl<'s> Subproblem<'s> {
         MOVE_ERROR * self.goal.tolerance / self.curvature.weights.total
     }
 
-    /// The checked point, as an iterate.
-    pub(super) fn origin(&self) -> Iterate {
+    /// The checked point itself.
+    pub(super) fn origin(&self) -> Point {
         let Self { problem, checked, .. } = *self;
-        let gradient =
-            if problem.is_quadratic() { checked.unpenalized_gradient.as_slice() } else { &[] };
-        Iterate {
+        let mut at = Iterate {
             beta: checked.beta.clone(),
             unpenalized: checked.unpenalized.clone(),
             shift: vec![0.0; checked.eta.len()],
-            pending: if gradient.is_empty() {
-                Vec::new()
-            } else {
-                self.curvature.whiten(gradient, problem.responses)
-            },
+            pending: Vec::new(),
+        };
+        if !problem.is_quadratic() {
+            return Point { residual: at.shift.clone(), at };
         }
+        at.pending = self.curvature.whiten(&checked.unpenalized_gradient, problem.responses);
+        Point { at, residual: Vec::new() }
     }
 
     /// `from`, moved by each share of the way to each of `others`.
@@ -115,15 +115,32 @@ impl<'s> Subproblem<'s> {
         run.zip(loading).for_each(|(gradient, loading)| *gradient -= step * loading);
     }
 
+    /// The same for the `steps` of the coefficients from `first` on.
+    pub(super) fn follow_all(&self, whitened: &mut [f64], first: usize, steps: &[f64]) {
+        for (index, &step) in (first..).zip(steps).filter(|(_, step)| **step != 0.0) {
+            self.follow(whitened, index, step);
+        }
+    }
+
+    /// The active columns at `indices`, ready for their gradients to be taken.
+    pub(super) fn gradient_columns(
+        &self,
+        indices: impl Iterator<Item = usize>,
+    ) -> GradientColumns<'s> {
+        GradientColumns::new(
+            self.problem.engine,
+            indices.map(|index| self.columns[index]).collect(),
+            self.columns.len(),
+        )
+    }
+
     /// Makes an extrapolated `guess` as sparse as `reference`.
     pub(super) fn conform(&self, reference: &[f64], mut guess: Iterate) -> Iterate {
         let mut beta = guess.beta.clone();
         self.goal.penalty.conform(self.shape(), reference, &mut beta);
         let steps: Vec<f64> = beta.iter().zip(&guess.beta).map(|(new, old)| new - old).collect();
         self.problem.engine.add(self.columns, &steps, self.move_error(), &mut guess.shift);
-        for (index, &step) in steps.iter().enumerate().filter(|(_, step)| **step != 0.0) {
-            self.follow(&mut guess.pending, index, step);
-        }
+        self.follow_all(&mut guess.pending, 0, &steps);
         Iterate { beta, ..guess }
     }
 
@@ -137,10 +154,8 @@ impl<'s> Subproblem<'s> {
         }
         let mut residual = vec![0.0; at.shift.len()];
         self.problem.loss.residual(&self.eta(&at), &mut residual);
-        Point {
-            at,
-            residual: self.problem.engine.mix(&[(1.0, &residual), (-1.0, &self.checked.residual)]),
-        }
+        self.problem.engine.add_multiple(-1.0, &self.checked.residual, &mut residual);
+        Point { at, residual }
     }
 
     /// The residual itself at a point.

@@ -10,6 +10,7 @@ use serde::Serialize;
 use super::block_solver::BlockSolver;
 use super::blocks::{BLOCK_COLUMNS, Block, BlockBuilder};
 use super::clusters::ClusterSweep;
+use super::movers::solve_largest_movers;
 use super::newton::{Newton, NewtonTerm};
 use super::quadratic_model::QuadraticModel;
 use super::scaled_groups::GroupKey;
@@ -62,6 +63,9 @@ const LONE_BLOCK_TARGET: f64 = 0.2;
 const BLOCK_TARGET: f64 = 0.1;
 const BLOCK_PROGRESS: f64 = 0.02;
 
+/// A descent crawls if a sweep meets more than this share of the violation that the one before met.
+const CRAWL: f64 = 0.55;
+
 /// The work of a fit so far. A round is one meeting of the threads over the samples.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct SweepCounts {
@@ -81,6 +85,8 @@ pub(super) struct Sweeper {
     /// undo each other's work, and small ones in a random order do not.
     shares_a_factor: bool,
     shuffler: Xoshiro256PlusPlus,
+    /// Whether some descent has crawled from block to block.
+    pub(super) has_crawled: bool,
     /// Whether each sweep ends with a Newton step on all nonzero coefficients, and the factor for that.
     pub(super) takes_newton_steps: bool,
     pub(super) newton: Option<Newton<GroupKey>>,
@@ -111,6 +117,7 @@ impl Sweeper {
             round_blocks: (samples / SAMPLES_FOR_A_BLOCK).clamp(1, MAX_ROUND_BLOCKS),
             shares_a_factor: false,
             shuffler: Xoshiro256PlusPlus::seed_from_u64(0),
+            has_crawled: false,
             takes_newton_steps: false,
             newton: None,
             step_curvature: 0.0,
@@ -132,8 +139,14 @@ impl Sweeper {
         }
     }
 
-    /// `target` is the violation that the descent is to get below.
-    pub(super) fn sweep(&mut self, subproblem: Subproblem, from: &Point, target: f64) -> Swept {
+    /// `target` is the violation that the descent is to get below, and `last_violation` what its last sweep met.
+    pub(super) fn sweep(
+        &mut self,
+        subproblem: Subproblem,
+        from: &Point,
+        target: f64,
+        last_violation: Option<f64>,
+    ) -> Swept {
         self.counts.sweeps += 1;
         if self.algorithm != Algorithm::CoordinateDescent {
             return self.proximal_sweep(subproblem, from);
@@ -144,7 +157,20 @@ impl Sweeper {
         let mut model = QuadraticModel::new(subproblem, from);
         let (violation, is_complete) = match subproblem.goal.penalty.structure() {
             Structure::Separable(penalty) => {
-                self.sweep_blocks(subproblem, penalty, &mut model, target)
+                let (violation, is_complete) =
+                    self.sweep_blocks(subproblem, penalty, &mut model, target);
+                self.consider_newton(subproblem, model.beta());
+                if violation > target && !is_complete {
+                    let crawls = last_violation.is_some_and(|last| violation > CRAWL * last);
+                    self.join_blocks(
+                        subproblem,
+                        penalty,
+                        &mut model,
+                        crawls.then_some(from),
+                        target,
+                    );
+                }
+                (violation, is_complete)
             }
             Structure::Sorted(slope) => {
                 let violation = proximal_step(
@@ -232,8 +258,15 @@ impl Sweeper {
         let (rounds, is_alone) = (self.rounds(), self.blocks.len() <= 1);
         let (mut worst, mut is_complete) = (0.0, is_alone);
         self.counts.rounds += rounds.len();
+        let round_columns = engine.map(&rounds, |round| {
+            subproblem.gradient_columns(
+                round.iter().flat_map(|&block| self.blocks[block].columns.clone()),
+            )
+        });
         let mut waiting: Vec<_> = self.blocks.iter_mut().map(Some).collect();
-        for round in rounds.iter().take_while(|_| !engine.is_interrupted()) {
+        for (round, columns) in
+            rounds.iter().zip(&round_columns).take_while(|_| !engine.is_interrupted())
+        {
             let mut blocks: Vec<_> =
                 round.iter().filter_map(|&block| waiting[block].take()).collect();
             if let [block] = &mut blocks[..]
@@ -251,40 +284,50 @@ impl Sweeper {
                 is_complete = false;
                 continue;
             }
-            let gradient = model.gradient(
-                &blocks.iter().flat_map(|block| block.columns.clone()).collect::<Vec<_>>(),
-            );
-            let (mut rest, beta) = (gradient.as_slice(), model.beta());
-            let tasks = blocks
-                .into_iter()
-                .map(|block| (rest.split_off(..block.columns.len() * responses), block));
+            let mut gradient = model.gradient_change(columns);
+            let mut rest = gradient.as_mut_slice();
+            let tasks = blocks.into_iter().map(|block| {
+                let own = rest.split_off_mut(..block.columns.len() * responses);
+                (own.expect("a gradient for each block"), block)
+            });
             let solved = engine.map(tasks, |(gradient, block)| {
-                let first = block.columns.start * responses;
-                let mut solver = BlockSolver::new(
-                    subproblem,
-                    penalty,
-                    block,
-                    beta,
-                    gradient.expect("a gradient for each block"),
-                );
+                let columns = block.columns.clone();
+                model.complete_gradient(columns.clone(), gradient);
+                let (groups, beta) = (block.groups.clone(), model.beta());
+                let mut solver =
+                    BlockSolver::new(subproblem, penalty, block, groups, beta, gradient);
                 let violation = solver.violation();
                 let own_target = if is_alone {
                     LONE_BLOCK_TARGET * target
                 } else {
                     f64::max(BLOCK_TARGET * target, BLOCK_PROGRESS * violation)
                 };
-                (violation, solver.solve(own_target), first, solver.beta)
+                (violation, solver.solve(own_target), model.prepare_move(columns, solver.beta))
             });
-            for (violation, has_converged, first, beta) in solved {
+            for (violation, has_converged, block_move) in solved {
                 (worst, is_complete) = (worse(worst, violation), is_complete && has_converged);
-                (first..).zip(beta).for_each(|(index, value)| model.assign(index, value));
+                model.make_move(block_move);
             }
         }
-        self.consider_newton(subproblem, model.beta());
-        if self.takes_newton_steps && !is_complete && worst > target {
-            self.newton_step(subproblem, penalty, model);
-        }
         (worst, is_complete)
+    }
+
+    /// Ends a sweep with a step across its blocks, if it needs one. A sweep that crawls gives its start.
+    fn join_blocks(
+        &mut self,
+        subproblem: Subproblem,
+        penalty: &Separable,
+        model: &mut QuadraticModel,
+        crawled_from: Option<&Point>,
+        target: f64,
+    ) {
+        if self.takes_newton_steps {
+            self.newton_step(subproblem, penalty, model);
+        } else if let Some(from) = crawled_from.filter(|_| self.blocks.len() > 1) {
+            self.has_crawled = true;
+            self.counts.rounds += 1;
+            solve_largest_movers(subproblem, penalty, model, &from.at.beta, BLOCK_TARGET * target);
+        }
     }
 
     /// Decides whether to take Newton steps from now on.

@@ -8,7 +8,7 @@ use rand_xoshiro::Xoshiro256PlusPlus as Rng;
 
 use super::*;
 use crate::column::{Column, Filters, Normalization, TrainingSet};
-use crate::engine::{Engine, HeldGroup};
+use crate::engine::{Engine, GroupColumns, HeldGroup};
 use crate::family::{Family, Response};
 use crate::kernel::Kernel;
 use crate::matrix::{ColumnSettings, Groups};
@@ -81,9 +81,9 @@ impl Cohort {
         let hold = |(id, values): (usize, &Vec<f64>)| {
             Arc::new(HeldGroup {
                 id,
-                columns: vec![
+                columns: GroupColumns::One(
                     Column::Dense(values.clone().into()).narrowed(engine.kernel, SAMPLES),
-                ],
+                ),
             })
         };
         let held: Vec<_> = self.genotypes.iter().enumerate().map(hold).collect();
@@ -185,6 +185,21 @@ fn the_line_through_two_solutions_is_a_better_start_than_the_last() {
         guess.iter().zip(&solver.checked().residual).map(|(a, b)| (a - b).powi(2)).sum::<f64>()
     });
     assert!(predicted < 0.25 * last, "{predicted} against {last}");
+}
+
+#[test]
+fn near_copies_in_different_blocks_take_few_sweeps() {
+    let (mut cohort, penalty) = (Cohort::new(Family::Gaussian), lasso());
+    for (original, copy) in [(0, 258), (40, 254), (80, 250), (120, 246)] {
+        cohort.genotypes[copy] = cohort.genotypes[original].clone();
+        cohort.genotypes[copy][copy] = f64::NAN;
+    }
+    let mut solver = cohort.solver();
+    activate_all(&mut solver);
+    for lambda in [0.5, 0.4, 0.3, 0.25] {
+        assert!(solver.solve(&goal(&penalty, lambda, 1e-6)) <= 1e-6 * lambda);
+    }
+    assert!(solver.counts().sweeps <= 50, "{} sweeps", solver.counts().sweeps);
 }
 
 /// The errors to allow in the products and in the residual, each alone.

@@ -1,5 +1,6 @@
 //! Predicting the next lambda's solution, which is both a warm start and the best guide to screening.
 
+use super::movers::solve_largest_movers;
 use super::newton::Newton;
 use super::problem::Goal;
 use super::quadratic_model::QuadraticModel;
@@ -15,8 +16,8 @@ impl Solver<'_> {
     /// lasso's path is such a line until a coefficient enters or leaves. Returns whether there was one.
     pub(crate) fn extrapolate(&mut self, lambda: f64, goal: &Goal) -> bool {
         let earlier = self.earlier.take();
-        let (here, start) = self.with_subproblem(goal, |subproblem, _| {
-            let here = subproblem.evaluate(subproblem.origin());
+        let (here, start) = self.with_subproblem(goal, |subproblem, sweeper| {
+            let here = subproblem.origin();
             let start = earlier.and_then(|earlier| {
                 let reach = (lambda - goal.lambda) / (earlier.lambda - lambda);
                 if !(reach > 0.0 && reach.is_finite()) {
@@ -30,9 +31,23 @@ impl Solver<'_> {
                     &here.at,
                     &[(&Iterate { shift, ..earlier.at }, -reach.min(LONGEST_REACH))],
                 );
-                let guess = subproblem.evaluate(subproblem.conform(&here.at.beta, guess));
+                let mut guess = subproblem.evaluate(subproblem.conform(&here.at.beta, guess));
+                // Where an effect has passed from one variant to its near copy, the line overshoots.
+                if sweeper.has_crawled
+                    && let Structure::Separable(penalty) = goal.penalty.structure()
+                {
+                    let mut model = QuadraticModel::new(subproblem, &guess);
+                    solve_largest_movers(
+                        subproblem,
+                        penalty,
+                        &mut model,
+                        &here.at.beta,
+                        goal.tolerance,
+                    );
+                    guess = subproblem.evaluate(model.finish());
+                }
                 // Among correlated columns, stopping some at zero can undo all that the line gains.
-                subproblem.improves(&here, &guess).then_some(guess.at)
+                subproblem.improves(&here, &guess).then_some(guess)
             });
             (here.at, start)
         });
@@ -52,11 +67,11 @@ impl Solver<'_> {
             if has_groups || Newton::<usize>::bytes_for(nonzero) > goal.spare_bytes {
                 return None;
             }
-            let here = subproblem.evaluate(subproblem.origin());
+            let here = subproblem.origin();
             let mut model = QuadraticModel::new(subproblem, &here);
             sweeper.newton_step(subproblem, penalty, &mut model);
             let guess = subproblem.evaluate(model.finish());
-            subproblem.improves(&here, &guess).then_some(guess.at)
+            subproblem.improves(&here, &guess).then_some(guess)
         });
         self.start.is_some()
     }
@@ -85,19 +100,17 @@ impl Solver<'_> {
     /// The residual where the next descent will start.
     pub(crate) fn predicted_residual(&mut self, goal: &Goal) -> Vec<f64> {
         let Some(mut start) = self.start.take() else { return self.checked.residual.clone() };
-        let (start, residual) = self.with_subproblem(goal, |subproblem, sweeper| {
+        let residual = self.with_subproblem(goal, |subproblem, sweeper| {
             // Only a Newton step leaves the unpenalized terms far behind.
-            if sweeper.newton.is_some() && !start.pending.is_empty() {
+            let at = &mut start.at;
+            if sweeper.newton.is_some() && !at.pending.is_empty() {
                 let problem = subproblem.problem;
-                let steps =
-                    subproblem.curvature.newton_step(start.pending.clone(), problem.responses);
-                problem.engine.add(&problem.unpenalized.columns(), &steps, 0.0, &mut start.shift);
-                problem.engine.kernel.axpy(1.0, &steps, &mut start.unpenalized);
-                start.pending.fill(0.0);
+                let steps = subproblem.curvature.newton_step(at.pending.clone(), problem.responses);
+                problem.engine.add(&problem.unpenalized.columns(), &steps, 0.0, &mut at.shift);
+                problem.engine.kernel.axpy(1.0, &steps, &mut at.unpenalized);
+                at.pending.fill(0.0);
             }
-            let point = subproblem.evaluate(start);
-            let residual = subproblem.residual(&point);
-            (point.at, residual)
+            subproblem.residual(&start)
         });
         self.start = Some(start);
         residual

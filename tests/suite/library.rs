@@ -243,3 +243,17 @@ fn the_first_steps_of_ridge_are_as_accurate_as_the_tolerance() {
         assert!((step.effects[0].beta / exact - 1.0).abs() < 0.011, "lambda {}", step.lambda);
     }
 }
+
+#[test]
+fn a_response_that_cannot_be_fitted_is_named_once_with_the_cause() {
+    let matrix = riata::DenseMatrix::from_columns(3, vec![0.0, 1.0, 2.0]).unwrap();
+    for (values, cause) in [(vec![1.0; 3], "it is constant"), (vec![1.0; 2], "there are 2 values")]
+    {
+        let response = Response::gaussian(values).named("height");
+        let message = Fit::new(&matrix).run(&response).unwrap_err().to_string();
+        assert!(
+            message.starts_with(&format!("trait height cannot be fitted: {cause}")),
+            "{message}"
+        );
+    }
+}

@@ -32,9 +32,8 @@ fn an_unfit_response_is_refused_with_its_cause() {
         (cox([1.0, 2.0, 3.0], Survival::new(vec![false; 3])), "no events"),
     ];
     for (response, cause) in cases {
-        let response = response.named("height");
         let outcome = response.check(3).and_then(|()| response.loss(&shares(&response)).map(drop));
         let Err(Error::Data(message)) = outcome else { panic!("accepted: {cause}") };
-        assert!(message.contains("height") && message.contains(cause), "{message}");
+        assert!(message.contains(cause), "{message}");
     }
 }
