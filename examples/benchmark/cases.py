@@ -247,5 +247,5 @@ CASES = [
     Case("L", L, "--max-nonzero 10000 --memory 1G"),
     Case("L-50000", L, "--max-nonzero 50000 --memory 4G"),
     Case("XL", XL, "--max-nonzero 20000 --memory 8G"),
-    Case("XL-refit", XL, "--memory 8G", Problem(refit=True)),
+    Case("XL-refit", XL, "--memory 16G", Problem(refit=True)),
 ]
