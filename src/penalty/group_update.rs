@@ -122,15 +122,17 @@ mod tests {
                 curvatures.iter().map(|d| d.sqrt() * rng.random_range(-1.0..1.0)).collect();
             let norm = |values: &[f64]| values.iter().map(|v| v * v).sum::<f64>().sqrt();
             let lasso = norm(&pull) * [1e-6, 0.1, 0.9, 1.0 - 1e-9][trial % 4];
-            let mut x = pull.clone();
-            assert!(minimize_rotated(&curvatures, lasso, 0.0, &mut x) < 100);
-            let near = norm(&x) * [0.0, 0.01, 0.95, 1.05, 100.0][trial % 5];
-            x.clone_from(&pull);
-            assert!(minimize_rotated(&curvatures, lasso, near, &mut x) < 100);
-            for i in 0..size {
-                let error = curvatures[i] * x[i] - pull[i] + lasso * x[i] / norm(&x);
-                assert!(error.abs() <= 1e-12 * norm(&pull), "trial {trial}: {error}");
-            }
+            let solve_from = |near: f64| {
+                let mut x = pull.clone();
+                assert!(minimize_rotated(&curvatures, lasso, near, &mut x) < 100);
+                for i in 0..size {
+                    let error = curvatures[i] * x[i] - pull[i] + lasso * x[i] / norm(&x);
+                    assert!(error.abs() <= 1e-12 * norm(&pull), "trial {trial}: {error}");
+                }
+                norm(&x)
+            };
+            let found = solve_from(0.0);
+            solve_from(found * [0.0, 0.01, 0.95, 1.05, 100.0][trial % 5]);
         }
     }
 }
